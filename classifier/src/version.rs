@@ -7,11 +7,13 @@ use std::cmp::Ordering;
 use std::ops::Deref;
 use std::sync::Arc;
 
+use ahash::AHashMap;
 use flowcut_rules::{Identity, Precedence, Rule};
 
 use crate::Verdict;
 use crate::actions::Limits;
 use crate::actions::paths::{self, Paths};
+use crate::standing::Standing;
 use crate::table::{Depth, Table};
 
 /// The most levels in a version.
@@ -113,18 +115,30 @@ pub struct Level {
     /// and last bits stay clear: spare lanes and misses land on them.
     pub(crate) removed: Option<Arc<[u32]>>,
     live: usize,
+    standing: Option<Arc<Standing>>,
 }
 
 impl Level {
     /// A level with nothing removed.
     pub fn new(compiled: Compiled) -> Self {
-        Self { live: compiled.rules.len(), compiled: Arc::new(compiled), removed: None }
+        Self {
+            live: compiled.rules.len(),
+            compiled: Arc::new(compiled),
+            removed: None,
+            standing: None,
+        }
     }
 
     /// The table and all its rules.
     #[inline]
     pub fn compiled(&self) -> &Arc<Compiled> {
         &self.compiled
+    }
+
+    /// Where its rules stand in the `first` level, if that is known.
+    #[inline]
+    pub(crate) fn standing(&self, first: &Self) -> Option<&Standing> {
+        self.standing.as_deref().filter(|standing| standing.fits(&first.compiled))
     }
 
     /// The number of rules in force.
@@ -169,6 +183,41 @@ pub struct Version {
 }
 
 impl Version {
+    /// Finds where the later levels' rules stand in the first, as far as `earlier` does not tell.
+    /// Verdicts are the same without, but slower.
+    pub fn relate_levels(&mut self, earlier: &Self) {
+        let Some((first, later)) = self.levels.split_first_mut() else { return };
+        for level in later.iter_mut().filter(|level| level.standing(first).is_none()) {
+            let last = earlier.levels.last();
+            let known = last.and_then(|last| Some((&last.compiled.rules, last.standing(first)?)));
+            let known = known.into_iter().flat_map(|(rules, standing)| {
+                rules.iter().map(Arc::as_ptr).zip(standing.places.iter().copied())
+            });
+            let known: AHashMap<_, _> = known.collect();
+            let place = |rule: &Arc<InstalledRule>| known.get(&Arc::as_ptr(rule)).copied();
+            level.standing = Some(Arc::new(Standing::new(&first.compiled, &level.compiled, place)));
+        }
+    }
+
+    /// Whether one match comes before another. Any does before a miss.
+    #[inline]
+    pub(crate) fn precedes(&self, one: Verdict, other: Verdict) -> bool {
+        // Odd for a rule of the first level, and even for the gap before it.
+        let place = |verdict: Verdict| match (verdict.rank(), verdict.level()) {
+            (None, _) => Some(usize::MAX),
+            (Some(rank), 0) => Some(2 * rank + 1),
+            (Some(rank), level) => {
+                Some(2 * self.levels[level].standing(&self.levels[0])?.places[rank] as usize)
+            }
+        };
+        match (place(one), place(other)) {
+            (Some(one), Some(other)) if one != other => one < other,
+            _ => self
+                .rule(one)
+                .is_some_and(|one| self.rule(other).is_none_or(|other| one.compare(other).is_lt())),
+        }
+    }
+
     /// How deep frames must be read.
     #[inline]
     pub fn depth(&self) -> Depth {

@@ -114,6 +114,42 @@ fn check(engine: &Engine, worker: &mut Worker, model: &mut Model, packets: &[Hea
     }
 }
 
+/// One addition at a time is grafted onto the last level, also after its rules are replaced.
+#[test]
+fn long_runs_of_single_changes_agree_with_the_reference_matcher() {
+    let kernels = Vec::from_iter(Kernel::available());
+    for seed in 0..9 {
+        let mut scenario = Scenario::new(seed);
+        let mut rules = scenario.rules(700);
+        let mut waiting = rules.split_off(rules.len() / 2);
+        let mut model = Model::from_iter(
+            rules.iter().map(|rule| (rule.name().to_owned(), (rule.clone(), [0, 0]))),
+        );
+        let engine = Engine::builder().kernel(kernels[seed as usize % kernels.len()]);
+        let engine = engine.build(rules.clone()).unwrap();
+        let mut worker = engine.worker();
+        // Checks are rare, so that many commits come between two merges.
+        for step in 1..=400 {
+            let mut transaction = Transaction::new();
+            let recent = &rules[rules.len() - 1 - scenario.below(20)];
+            if step % 4 == 0 && model.remove(recent.name()).is_some() {
+                transaction.remove(recent.name());
+                waiting.push(recent.clone());
+            } else if let Some(rule) = waiting.pop() {
+                transaction.add(rule.clone());
+                model.insert(rule.name().to_owned(), (rule.clone(), [0, 0]));
+                rules.push(rule);
+            }
+            engine.commit(transaction).unwrap();
+            if step % 100 == 0 {
+                let aims = &rules[rules.len() - 100..];
+                let packets = Vec::from_iter((0..500).map(|_| scenario.packet(aims)));
+                check(&engine, &mut worker, &mut model, &packets, seed);
+            }
+        }
+    }
+}
+
 /// Merges come from the background thread as they will, from a second thread that races with the
 /// commits, and at chosen steps.
 #[test]

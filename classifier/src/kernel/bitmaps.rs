@@ -1,11 +1,16 @@
 //! Visits leaves that hold a rule in each bit of a vector.
 
-use super::scratch::{Scratch, packet_of};
-use super::simd::Vector;
-use crate::table::{BitmapLeaves, MapForm, Mark, SlotFormat, Table};
+use std::hint::select_unpredictable;
+use std::ops::Range;
 
+use super::scratch::{BITMAP_VISITS, Scratch, packet_of};
+use super::simd::{InstructionSet, Vector};
+use crate::table::{BitmapLeaves, MapForm, Mark, SlotFormat, Table, ValueMap};
+
+/// Takes a group of visits through one field after another. Each lookup is a chain of loads, and
+/// in this order many chains overlap.
 #[inline(always)]
-pub(super) fn visit<V: Vector>(
+pub(super) fn visit<I: InstructionSet, V: Vector>(
     table: &Table,
     format: SlotFormat,
     leaves: &BitmapLeaves,
@@ -13,43 +18,70 @@ pub(super) fn visit<V: Vector>(
     scratch: &mut Scratch,
 ) {
     let arena = table.arena.words();
-    let of_form = |form| {
-        let first = leaves.maps.partition_point(|map| map.form() < form);
-        &leaves.maps[first..leaves.maps.partition_point(|map| map.form() <= form)]
-    };
-    let (direct, counted, sorted) =
-        (of_form(MapForm::Direct), of_form(MapForm::Counted), of_form(MapForm::Sorted));
-    let rules = 32 * V::WORDS;
-    let keys = &scratch.keys;
+    for first in (0..visits).step_by(BITMAP_VISITS) {
+        let group = first..visits.min(first + BITMAP_VISITS);
+        for survivors in &mut scratch.survivors[..group.len()] {
+            V::splat(u32::MAX).store(survivors);
+        }
+        for &map in &leaves.maps {
+            macro_rules! intersect {
+                ($form:expr) => {
+                    I::apart(
+                        scratch,
+                        #[inline(always)]
+                        |scratch| intersect::<V>(map, $form, arena, format, group.clone(), scratch),
+                    )
+                };
+            }
+            match map.form() {
+                MapForm::Direct => intersect!(MapForm::Direct),
+                MapForm::Counted => intersect!(MapForm::Counted),
+                MapForm::Sorted => intersect!(MapForm::Sorted),
+            }
+        }
+        take_first::<V>(&arena[leaves.marks.start as usize..], format, group, scratch);
+    }
+}
 
-    for &visit in &scratch.visits[..visits] {
-        let (leaf, packet) = (format.leaf(visit), packet_of(visit));
-        let mut survivors = V::splat(u32::MAX);
-        for map in direct {
-            let value = keys.read_narrow(map.span, packet);
-            let at = map.get(MapForm::Direct, arena, leaf, value) as usize;
-            survivors = survivors.and(V::load(&arena[at..at + V::WORDS]));
-        }
-        for map in counted {
-            let value = keys.read_narrow(map.span, packet);
-            let at = map.get(MapForm::Counted, arena, leaf, value) as usize;
-            survivors = survivors.and(V::load(&arena[at..at + V::WORDS]));
-        }
-        for map in sorted {
-            let at = map.get(MapForm::Sorted, arena, leaf, keys.read(map.span, packet)) as usize;
-            survivors = survivors.and(V::load(&arena[at..at + V::WORDS]));
-        }
-        let marks = &arena[leaves.marks as usize + leaf * rules..][..rules];
+/// `form` is the map's, as a constant.
+#[inline(always)]
+fn intersect<V: Vector>(
+    map: ValueMap,
+    form: MapForm,
+    arena: &[u32],
+    format: SlotFormat,
+    group: Range<usize>,
+    scratch: &mut Scratch,
+) {
+    let Scratch { keys, visits, survivors, .. } = scratch;
+    for (&visit, survivors) in visits[group].iter().zip(survivors) {
+        let value = match form {
+            MapForm::Sorted => keys.read(map.span, packet_of(visit)),
+            _ => keys.read_narrow(map.span, packet_of(visit)),
+        };
+        let at = map.get(form, arena, format.leaf(visit), value) as usize;
+        V::load(survivors).and(V::load(&arena[at..at + V::WORDS])).store(survivors);
+    }
+}
+
+#[inline(always)]
+fn take_first<V: Vector>(
+    marks: &[u32],
+    format: SlotFormat,
+    group: Range<usize>,
+    scratch: &mut Scratch,
+) {
+    let rules = 32 * V::WORDS;
+    for (&visit, words) in scratch.visits[group].iter().zip(&mut scratch.survivors) {
+        let (marks, packet) = (&marks[format.leaf(visit) * rules..][..rules], packet_of(visit));
         if scratch.has_floors {
             let passed = marks.partition_point(|&mark| mark <= scratch.floors[packet]);
-            survivors = survivors.and(V::load(&bits_from(passed)));
+            V::load(words).and(V::load(&bits_from(passed))).store(words);
         }
-        let mut words = [0; 16];
-        survivors.store(&mut words);
-        let word = survivors.nonzero_words().trailing_zeros() as usize % V::WORDS;
-        let bit = words[word].trailing_zeros() as usize % 32;
-        let missed = if words[word] == 0 { Mark::VACANT.0 } else { 0 };
-        scratch.best[packet] = scratch.best[packet].min(marks[32 * word + bit] | missed);
+        let word = V::load(words).nonzero_words().trailing_zeros() as usize % V::WORDS;
+        let first = marks[32 * word + words[word].trailing_zeros() as usize % 32];
+        let found = select_unpredictable(words[word] == 0, Mark::VACANT.0, first);
+        scratch.best[packet] = scratch.best[packet].min(found);
     }
 }
 

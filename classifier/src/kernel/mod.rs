@@ -6,6 +6,7 @@ mod bitmaps;
 mod load;
 mod predicates;
 mod removed;
+mod residuals;
 mod rows;
 mod scratch;
 mod search;
@@ -19,6 +20,7 @@ pub(crate) use scratch::{Column, Scratch};
 use simd::InstructionSet;
 
 use crate::packet::Packets;
+use crate::standing::Standing;
 use crate::table::{Depth, Table};
 
 /// An instruction set that this processor has. Every kernel gives the same verdicts.
@@ -120,6 +122,11 @@ entry! {
 entry! {
     /// Finds the mark of each packet's best match in the table.
     search(table: &Table) = search::search
+}
+
+entry! {
+    /// As `search`, in a later level: it may pass over what cannot beat the first level's marks.
+    search_before(table: &Table, standing: &Standing, rivals: &Column) = search::search_before
 }
 
 entry! {

@@ -2,6 +2,7 @@
 
 use bytemuck::Zeroable;
 
+use super::residuals::Unsettled;
 use crate::MAX_BURST;
 use crate::layout::{FAULT, KEY_WORDS, Span};
 use crate::table::{MAX_PREDICATE_WORDS, MAX_RANGE_WORDS, Mark};
@@ -13,23 +14,34 @@ pub(super) const MAX_LANES: usize = 16;
 /// the columns out of each other's cache sets.
 pub(crate) type Column = [u32; MAX_BURST + MAX_LANES];
 
+/// A column for each word of the widest row.
+pub(super) type RowColumns = [Column; MAX_RANGE_WORDS + MAX_PREDICATE_WORDS];
+
 /// The most visits that wait together.
 pub(super) const MAX_VISITS: usize = 4 * MAX_BURST;
+
+/// The most visits to bitmaps that are made side by side.
+pub(super) const BITMAP_VISITS: usize = 64;
 
 #[derive(Zeroable)]
 #[repr(C, align(64))]
 pub(crate) struct Scratch {
+    /// For each visit to bitmaps, the rules that have passed so far.
+    pub(super) survivors: [[u32; MAX_LANES]; BITMAP_VISITS],
     pub(super) keys: Keys,
     /// The predicates that each packet fails.
     pub(super) failed: [Column; MAX_PREDICATE_WORDS],
-    /// Range words that the current forest packs from two fields. Loading borrows them.
-    pub(super) packed: [Column; MAX_RANGE_WORDS],
+    /// The words that the current forest's rows test. Loading borrows them.
+    pub(super) packed: RowColumns,
     /// The best mark so far; 0 past the last packet, which nothing beats.
     pub(super) best: Column,
     /// Only marks above this count, if `has_floors`.
     pub(super) floors: Column,
     /// The leaves to visit: each a slot whose filter is replaced by the packet's index.
     pub(super) visits: [u32; MAX_VISITS + MAX_LANES],
+    /// Those of them whose chain goes on.
+    pub(super) chained: [u32; MAX_VISITS + MAX_LANES],
+    pub(super) unsettled: [Unsettled; MAX_VISITS],
     pub(super) has_floors: bool,
     pub(super) count: usize,
 }

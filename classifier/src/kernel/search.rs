@@ -1,17 +1,58 @@
 //! Takes a whole burst through each tree, stage by stage. No branch depends on a packet: those
 //! with nothing to gain from a leaf are compressed away.
 
-use super::scratch::{MAX_VISITS, Scratch, packet_of};
+use super::scratch::{Column, MAX_VISITS, Scratch, packet_of};
 use super::simd::{InstructionSet, Lanes, Vector, vectors};
 use super::{bitmaps, predicates, rows};
+use crate::standing::Standing;
 use crate::table::{Cut, Forest, Leaves, Mark, SlotFormat, Table, Tree, Width};
 
 #[inline(always)]
 pub(super) fn search<I: InstructionSet>(table: &Table, scratch: &mut Scratch) {
-    let arena = table.arena.words();
     for first in vectors::<I::Lanes>(scratch.count) {
         I::Lanes::splat(Mark::NONE.0).store(&mut scratch.best[first..]);
     }
+    improve::<I>(table, scratch);
+}
+
+/// Looks only for rules that could come before each packet's `rival` in the first level.
+#[inline(always)]
+pub(super) fn search_before<I: InstructionSet>(
+    table: &Table,
+    standing: &Standing,
+    rivals: &Column,
+    scratch: &mut Scratch,
+) {
+    for first in vectors::<I::Lanes>(scratch.count) {
+        let rival = I::Lanes::load(&rivals[first..]);
+        // Behind a rule that continues, any rule may apply: the last bucket has no cutoff.
+        let continues = rival.and(I::Lanes::splat(Mark::CONTINUES)).shift_left(8);
+        let bucket = rival.shift_right(standing.shift).or(continues);
+        let cutoff =
+            bucket.min(I::Lanes::splat(Standing::BUCKETS as u32 - 1)).gather(&standing.cutoffs);
+        cutoff.store(&mut scratch.best[first..]);
+    }
+    improve::<I>(table, scratch);
+    for first in vectors::<I::Lanes>(scratch.count) {
+        for best in &mut scratch.best[first..first + I::Lanes::WORDS] {
+            *best = if *best & Mark::FLAGS == Mark::FLAGS { Mark::NONE.0 } else { *best };
+        }
+    }
+}
+
+/// Lowers each packet's best mark to that of any better match.
+#[inline(always)]
+fn improve<I: InstructionSet>(table: &Table, scratch: &mut Scratch) {
+    I::apart(
+        scratch,
+        #[inline(always)]
+        |scratch| search_table::<I>(table, scratch),
+    );
+}
+
+#[inline(always)]
+fn search_table<I: InstructionSet>(table: &Table, scratch: &mut Scratch) {
+    let arena = table.arena.words();
     I::Lanes::splat(0).store(&mut scratch.best[scratch.count..]);
     for (word, failed) in table.predicates.iter().zip(&mut scratch.failed) {
         predicates::evaluate::<I::Lanes>(word, arena, &scratch.keys, scratch.count, failed);
@@ -41,12 +82,13 @@ fn search_forest<I: InstructionSet>(table: &Table, forest: &Forest, scratch: &mu
         if visits == 0 {
             return;
         }
+        let chained = list_chained::<I::Lanes>(forest, visits, scratch);
         match forest.width {
             Width::Four => visit::<I, I::Four>(table, forest, visits, scratch),
             Width::Eight => visit::<I, I::Eight>(table, forest, visits, scratch),
             Width::Sixteen => visit::<I, I::Sixteen>(table, forest, visits, scratch),
         }
-        visits = follow_links::<I::Lanes>(forest, arena, visits, scratch);
+        visits = follow_links(forest, arena, chained, scratch);
     }
 }
 
@@ -115,35 +157,36 @@ fn visit<I: InstructionSet, V: Vector>(
         Leaves::Bitmaps(leaves) => I::apart(
             scratch,
             #[inline(always)]
-            |scratch| bitmaps::visit::<V>(table, forest.format, leaves, visits, scratch),
+            |scratch| bitmaps::visit::<I, V>(table, forest.format, leaves, visits, scratch),
         ),
     }
 }
 
-/// Replaces the visits by those to the next leaf of each chain that might still hold a better match.
+/// Lists the visits whose chain goes on. Doing so before they are made lets the processor run
+/// ahead into the next round.
 #[inline(always)]
-fn follow_links<L: Lanes>(
-    forest: &Forest,
-    arena: &[u32],
-    visits: usize,
-    scratch: &mut Scratch,
-) -> usize {
+fn list_chained<L: Lanes>(forest: &Forest, visits: usize, scratch: &mut Scratch) -> usize {
     if forest.links.is_empty() {
         return 0;
     }
-    let list = &mut scratch.visits;
-    L::splat(0).store(&mut list[visits..]);
     let mut chained = 0;
     for first in (0..visits.min(MAX_VISITS)).step_by(L::WORDS) {
-        let visit = L::load(&list[first..]);
-        chained +=
-            visit.compress(visit.intersects(L::splat(SlotFormat::MORE)), &mut list[chained..]);
+        let visit = L::load(&scratch.visits[first..]);
+        let is_listed = L::lane_numbers().less_than(L::splat((visits - first) as u32));
+        let goes_on = visit.intersects(L::splat(SlotFormat::MORE)) & is_listed;
+        chained += visit.compress(goes_on, &mut scratch.chained[chained..]);
     }
+    chained
+}
+
+/// Lists a visit to the next leaf of each chain that might still hold a better match.
+#[inline(always)]
+fn follow_links(forest: &Forest, arena: &[u32], chained: usize, scratch: &mut Scratch) -> usize {
     let links = &arena[forest.links.start as usize..forest.links.end as usize];
     let mut kept = 0;
-    for index in 0..chained {
-        let (link, packet) = (links[forest.format.leaf(list[index])], packet_of(list[index]));
-        list[kept] = link | packet as u32;
+    for &visit in &scratch.chained[..chained] {
+        let (link, packet) = (links[forest.format.leaf(visit)], packet_of(visit));
+        scratch.visits[kept] = link | packet as u32;
         kept += usize::from(forest.format.bound(link) < scratch.best[packet]);
     }
     kept

@@ -22,13 +22,15 @@ enum Storage {
 impl Arena {
     /// Moves the words into place.
     pub fn new(words: &[u32]) -> Self {
-        Self::mapped(words).unwrap_or_else(|| {
-            let mut heap: Vec<u32> = Vec::with_capacity(words.len() + CACHE_LINE_WORDS);
-            let start = heap.as_ptr().addr().wrapping_neg() / 4 % CACHE_LINE_WORDS;
-            heap.resize(start, 0);
-            heap.extend_from_slice(words);
-            Self { storage: Storage::Heap(heap), start, length: words.len() }
-        })
+        Self::mapped(words).unwrap_or_else(|| Self::on_heap(words))
+    }
+
+    fn on_heap(words: &[u32]) -> Self {
+        let mut heap: Vec<u32> = Vec::with_capacity(words.len() + CACHE_LINE_WORDS);
+        let start = heap.as_ptr().addr().wrapping_neg() / 4 % CACHE_LINE_WORDS;
+        heap.resize(start, 0);
+        heap.extend_from_slice(words);
+        Self { storage: Storage::Heap(heap), start, length: words.len() }
     }
 
     fn mapped(words: &[u32]) -> Option<Self> {
@@ -54,7 +56,23 @@ impl Arena {
         &all[self.start..self.start + self.length]
     }
 
+    /// The words, to change.
+    pub fn words_mut(&mut self) -> &mut [u32] {
+        let all: &mut [u32] = match &mut self.storage {
+            Storage::Heap(heap) => heap,
+            Storage::Mapped(map) => bytemuck::cast_slice_mut(map),
+        };
+        &mut all[self.start..self.start + self.length]
+    }
+
     pub(super) fn bytes(&self) -> usize {
         self.length * 4
+    }
+}
+
+/// Only short-lived tables are copied, and for those a huge page takes too long to clear.
+impl Clone for Arena {
+    fn clone(&self) -> Self {
+        Self::on_heap(self.words())
     }
 }

@@ -7,6 +7,7 @@ use crate::layout::Span;
 
 /// Trees whose leaves have one shape and lie in one array, so that one loop visits them all.
 /// Places are word offsets into the table's arena.
+#[derive(Clone)]
 pub struct Forest {
     /// The trees, in the order in which they are searched.
     pub trees: Vec<Tree>,
@@ -21,6 +22,7 @@ pub struct Forest {
 }
 
 /// The way into a forest by one cut.
+#[derive(Clone)]
 pub struct Tree {
     /// The key bits that choose the slot.
     pub cut: Cut,
@@ -85,13 +87,28 @@ impl SlotFormat {
         bound | (leaf as u32) << Self::LEAF_AT | more | u32::from(filter)
     }
 
+    /// The slot or link, once every rule from `new` on has moved down a rank.
+    #[inline]
+    pub fn make_way(&self, slot: u32, new: Mark) -> u32 {
+        let one_rank = 1 << Mark::RANK_SHIFT >> self.bound_scale << self.bound_at;
+        // A bound that overflows becomes smaller, and so stays a bound.
+        slot.wrapping_add(if self.bound(slot) >= new.0 & !Mark::FLAGS { one_rank } else { 0 })
+    }
+
+    /// Whether the chain goes on behind the leaf that a slot or link names.
+    pub fn has_more(slot: u32) -> bool {
+        slot & Self::MORE != 0
+    }
+
+    /// The leaf that a slot or link names.
     #[inline(always)]
-    pub(crate) fn leaf(&self, slot: u32) -> usize {
+    pub fn leaf(&self, slot: u32) -> usize {
         (slot >> Self::LEAF_AT & self.leaf_mask) as usize
     }
 
+    /// No mark from there on is less than this.
     #[inline(always)]
-    pub(crate) fn bound(&self, slot: u32) -> u32 {
+    pub fn bound(&self, slot: u32) -> u32 {
         slot >> self.bound_at << self.bound_scale
     }
 }
@@ -106,6 +123,7 @@ pub enum Width {
 }
 
 /// The two kinds of leaf.
+#[derive(Clone)]
 pub enum Leaves {
     /// A rule in each word of a vector.
     Rows(RowLeaves),
@@ -117,23 +135,25 @@ pub enum Leaves {
 ///
 /// A leaf is a run of vectors: for each range word the low ends and then the extents, both as two
 /// 16-bit lanes; for each predicate word the predicates that the rule needs; and the marks.
+#[derive(Clone, Default)]
 pub struct RowLeaves {
-    /// Where the first leaf starts.
-    pub at: u32,
+    /// Where the leaves lie.
+    pub words: Range<u32>,
     /// The key lanes that the ranges apply to.
     pub ranges: Vec<RangeWord>,
     /// Which of the table's predicate words the rows use.
     pub predicate_words: Vec<u8>,
-    /// What inexact rows leave untested. If there is any, a vector with the index of each row's
-    /// first test follows the marks.
+    /// What inexact rows leave untested.
     pub residuals: Vec<Residual>,
+    /// For each row of each leaf, the index of its first residual test; empty if none has any.
+    pub first_tests: Vec<u32>,
 }
 
 impl RowLeaves {
     /// The number of vectors in a leaf.
     #[inline(always)]
-    pub fn vectors(&self, has_residuals: bool) -> usize {
-        2 * self.ranges.len() + self.predicate_words.len() + 1 + usize::from(has_residuals)
+    pub fn vectors(&self) -> usize {
+        2 * self.ranges.len() + self.predicate_words.len() + 1
     }
 }
 
@@ -158,10 +178,10 @@ pub struct Residual {
 }
 
 /// Leaves that intersect one bitmap per field; the first bit left is the match.
+#[derive(Clone)]
 pub struct BitmapLeaves {
     /// For each field, from its value to the place of the bitmap of the rules that accept it.
-    /// Sorted by form.
     pub maps: Vec<ValueMap>,
-    /// Where the marks start: one per bit of each leaf, ascending within the leaf.
-    pub marks: u32,
+    /// Where the marks lie: one per bit of each leaf, ascending within the leaf.
+    pub marks: Range<u32>,
 }

@@ -9,7 +9,7 @@ pub struct Mark(pub u32);
 impl Mark {
     /// No rule. It leaves the top two bits for a verdict's level, and is positive as an `i32`,
     /// since AVX2 compares only signed lanes.
-    pub const NONE: Self = Self(0x3FFF_FF00);
+    pub const NONE: Self = Self(0x3FFF_FF00 | Self::EXACT);
     /// A place in a leaf that holds no rule.
     pub const VACANT: Self = Self(u32::MAX);
     /// The number of ranks.
@@ -28,6 +28,18 @@ impl Mark {
         let discards = if actions.discards() { Self::DISCARDS } else { 0 };
         // Counting from 1 leaves 0 to beat every rule, which keeps spare lanes out of a search.
         Self((rank as u32 + 1) << Self::RANK_SHIFT | continues | discards | Self::EXACT)
+    }
+
+    /// The same rule at another rank.
+    pub fn at(self, rank: usize) -> Self {
+        Self((rank as u32 + 1) << Self::RANK_SHIFT | self.0 & Self::FLAGS)
+    }
+
+    /// The same rule, once every rule from `new` on has moved down a rank.
+    #[inline]
+    pub fn make_way(self, new: Self) -> Self {
+        let moves = self != Self::VACANT && self.0 >= new.0 & !Self::FLAGS;
+        Self(self.0 + (u32::from(moves) << Self::RANK_SHIFT))
     }
 
     /// The same rule, in a row that has residual tests.

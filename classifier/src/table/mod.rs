@@ -22,6 +22,7 @@ pub const MAX_PREDICATE_WORDS: usize = 4;
 pub const MAX_RANGE_WORDS: usize = 16;
 
 /// Compiled rules.
+#[derive(Clone)]
 pub struct Table {
     /// The trees, in the order in which they are searched.
     pub forests: Vec<Forest>,
@@ -36,7 +37,7 @@ pub struct Table {
 }
 
 /// Up to 32 tests that are evaluated once per packet. A bit is set if its test *fails*.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct PredicateWord {
     /// Presence flags, each run with the bit at which its complement lands.
     pub flags: Vec<(Span, u8)>,
@@ -48,7 +49,7 @@ impl Table {
     /// The memory that lookups read.
     pub fn bytes(&self) -> usize {
         let residuals = self.forests.iter().map(|forest| match &forest.leaves {
-            Leaves::Rows(rows) => size_of_val(&*rows.residuals),
+            Leaves::Rows(rows) => size_of_val(&*rows.residuals) + size_of_val(&*rows.first_tests),
             Leaves::Bitmaps(_) => 0,
         });
         self.arena.bytes() + size_of_val(&*self.intervals) + residuals.sum::<usize>()

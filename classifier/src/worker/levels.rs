@@ -42,7 +42,16 @@ impl Matcher {
             self.lists.found[0].fill(Mark::NONE.0);
         }
         for (index, level) in version.levels.iter().enumerate() {
-            self.kernel.search(&level.compiled().table, &mut self.burst);
+            let table = &level.compiled().table;
+            match level.standing(&version.levels[0]) {
+                Some(standing) => self.kernel.search_before(
+                    table,
+                    standing,
+                    &self.lists.found[0],
+                    &mut self.burst,
+                ),
+                None => self.kernel.search(table, &mut self.burst),
+            }
             self.lists.found[index][..verdicts.len()].copy_from_slice(self.burst.marks());
             if let Some(removed) = &level.removed {
                 let count =
@@ -132,11 +141,12 @@ impl Matcher {
         }
     }
 
-    /// Ranks compare only within a level, so between levels the rules themselves are compared.
+    /// The first of a packet's matches in all the levels.
     fn best(&self, version: &Version, packet: usize) -> Verdict {
         let found = (0..version.levels.len())
             .map(|level| Verdict::new(level, Mark(self.lists.found[level][packet])));
-        let matches = found.filter_map(|verdict| Some((verdict, version.rule(verdict)?)));
-        matches.min_by(|a, b| a.1.compare(b.1)).map(|(verdict, _)| verdict).unwrap_or_default()
+        found.filter(|each| each.is_match()).fold(Verdict::default(), |best, each| {
+            if version.precedes(each, best) { each } else { best }
+        })
     }
 }

@@ -65,8 +65,10 @@ pub(super) fn emit(
         }
         maps.push(map);
     }
+    // The kernel has a loop for each form, and predicts runs of one better.
     maps.sort_by_key(ValueMap::form);
-    slots.finish(&chains, width, Leaves::Bitmaps(BitmapLeaves { maps, marks: marks as u32 }), words)
+    let marks = marks as u32..(marks + chains.places.len()) as u32;
+    slots.finish(&chains, width, Leaves::Bitmaps(BitmapLeaves { maps, marks }), words)
 }
 
 /// An entry's constraints on the narrowest spans that state them exactly, one on each.

@@ -25,6 +25,8 @@ pub(super) struct Chains<'a> {
     /// `capacity` places for each leaf, ascending by entry, the vacant ones last.
     pub places: Vec<Option<(&'a Placement, Copy)>>,
     capacity: usize,
+    /// The number of leaves at the end that no chain uses.
+    pub spare: usize,
     /// Each leaf of each chain, in order.
     stops: Vec<Stop>,
 }
@@ -34,6 +36,14 @@ struct Stop {
     first: EntryId,
     best: Mark,
     more: bool,
+}
+
+impl Chains<'_> {
+    /// Adds vacant leaves for grafts.
+    pub fn leave_room(&mut self) {
+        self.spare = self.places.len() / self.capacity / 2 + 8;
+        self.places.resize(self.places.len() + self.spare * self.capacity, None);
+    }
 }
 
 impl<'a> TreeSlots<'a> {
@@ -90,7 +100,7 @@ impl<'a> Slots<'a> {
 
     /// Full leaves belong to one chain. What is left of a chain goes where it fits most tightly.
     pub fn pack(&self, capacity: usize, entries: &Entries) -> Chains<'a> {
-        let mut chains = Chains { places: Vec::new(), capacity, stops: Vec::new() };
+        let mut chains = Chains { places: Vec::new(), capacity, spare: 0, stops: Vec::new() };
         let mut with_room = vec![Vec::new(); capacity + 1];
         for (placement, chain) in self.chains() {
             for (index, part) in chain.chunks(capacity).enumerate() {
@@ -135,8 +145,10 @@ impl<'a> Slots<'a> {
     ) -> Result<Forest, Error> {
         let leaf_count = chains.places.len() / chains.capacity;
         let worst = chains.stops.iter().map(|stop| stop.best).max().unwrap_or(Mark::NONE);
-        let format = SlotFormat::new(leaf_count, worst);
-        let link_count = if chains.stops.iter().any(|stop| stop.more) { leaf_count } else { 0 };
+        let may_grow = chains.spare > 0;
+        let format = SlotFormat::new(leaf_count, Mark(worst.0 << u32::from(may_grow)));
+        let has_links = may_grow || chains.stops.iter().any(|stop| stop.more);
+        let link_count = if has_links { leaf_count } else { 0 };
         let links = words.append(link_count, 0)?;
         let to =
             |stop: &Stop, filter| format.slot(stop.leaf as usize, stop.best, stop.more, filter);
@@ -146,9 +158,7 @@ impl<'a> Slots<'a> {
         for tree in &self.0 {
             let slots = words.append_aligned(1 << tree.bits, 0)?;
             for (chain, stops) in tree.chains().zip(&mut stops) {
-                let filter_bit =
-                    |&copy| 1 << (slot_of(copy, tree.bits + SlotFormat::FILTER_BITS) & 7);
-                let filter = chain.iter().map(filter_bit).fold(0, |filter, bit: u8| filter | bit);
+                let filter = chain.iter().fold(0, |all, &copy| all | filter_bit(copy, tree.bits));
                 words.all[slots + slot_of(chain[0], tree.bits)] = to(&stops[0], filter);
                 for pair in stops.windows(2) {
                     words.all[links + pair[0].leaf as usize] = to(&pair[1], 0);
@@ -172,6 +182,10 @@ impl<'a> Slots<'a> {
     }
 }
 
-fn slot_of(copy: Copy, bits: u32) -> usize {
+pub(super) fn filter_bit(copy: Copy, slot_bits: u32) -> u8 {
+    1 << (slot_of(copy, slot_bits + SlotFormat::FILTER_BITS) & 7)
+}
+
+pub(super) fn slot_of(copy: Copy, bits: u32) -> usize {
     (u64::from(copy.hash()) >> (32 - bits)) as usize
 }

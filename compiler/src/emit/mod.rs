@@ -2,7 +2,9 @@
 
 mod bitmaps;
 mod chains;
+mod graft;
 mod predicates;
+mod row;
 mod rows;
 mod shape;
 mod value_map;
@@ -13,18 +15,27 @@ use flowcut_classifier::table::{Arena, Table};
 use crate::Error;
 use crate::lower::{Entries, Values};
 use crate::plan::{Copy, LeafKind, Placement};
+pub(crate) use graft::Stock;
 use predicates::Demand;
-use rows::ResidualSets;
+use row::ResidualSets;
 use shape::Census;
 use words::Words;
 
-/// Predicates are looked up for every packet, which pays only if many visit the table's leaves.
+/// What a table is to its version.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Role {
+    First,
+    Later,
+    /// A later level that is small, and gets room for grafts.
+    Recent,
+}
+
 pub(crate) fn emit(
     entries: &Entries,
     mut plan: Vec<Placement>,
-    is_visited_often: bool,
+    role: Role,
     byte_limit: usize,
-) -> Result<Table, Error> {
+) -> Result<(Table, Stock), Error> {
     if entries.len() > Copy::MAX_ENTRIES {
         return Err(Error::TableTooLarge { limit: byte_limit });
     }
@@ -38,7 +49,8 @@ pub(crate) fn emit(
         // A tree is visited by its own rules' packets, and by some others however small it is.
         let visits = 0.1 + tree.entries as f32 / entries.len() as f32;
         for (&lane, &rows) in &census.others {
-            if is_visited_often || matches!(lane.values, Values::Flags(_)) {
+            // Predicates are looked up for every packet, which pays only if many visit a leaf.
+            if role == Role::First || matches!(lane.values, Values::Flags(_)) {
                 demand.add(lane, visits * rows as f32 / tree.copies.len() as f32);
             }
         }
@@ -47,17 +59,19 @@ pub(crate) fn emit(
 
     let mut words = Words::new(byte_limit);
     let mut sets = ResidualSets::default();
-    let mut forests = Vec::new();
+    let (mut forests, mut beds) = (Vec::new(), Vec::new());
     for (trees, shape) in shape::forests(rows, &censuses, &predicates) {
-        forests.push(rows::emit(entries, trees, shape, &predicates, &mut sets, &mut words)?);
+        let (forest, bed) =
+            rows::emit(entries, trees, shape, role, &predicates, &mut sets, &mut words)?;
+        forests.push(forest);
+        beds.push(bed);
     }
     for tree in bitmaps {
         forests.push(bitmaps::emit(entries, tree, &mut words)?);
     }
-    let predicates = predicates.emit(&entries.lists, &mut words)?;
     let table = Table {
         forests,
-        predicates,
+        predicates: predicates.emit(&entries.lists, &mut words)?,
         intervals: sets.intervals,
         depth: entries.depth,
         arena: Arena::new(&words.all),
@@ -65,5 +79,5 @@ pub(crate) fn emit(
     if table.bytes() > byte_limit {
         return Err(Error::TableTooLarge { limit: byte_limit });
     }
-    Ok(table)
+    Ok((table, Stock::new(beds, predicates)))
 }

@@ -106,7 +106,9 @@ impl Predicates {
         match lane.values {
             Values::Flags(flags) => {
                 let &(span, run, at) = self.flags.iter().find(|&&(span, ..)| span == lane.span)?;
-                Some(Needs::from(flags >> (run.shift - span.shift)) << at)
+                let skipped = run.shift - span.shift;
+                let in_run = u64::from(flags >> skipped) & run.max_value();
+                (in_run << skipped == flags.into()).then(|| Needs::from(in_run) << at)
             }
             Values::Range(..) if lane.span.bits > NARROW => None,
             _ => self.bits.get(&lane).map(|bit| 1 << bit),

@@ -7,7 +7,7 @@ use flowcut_classifier::table::{
 };
 
 use super::predicates::{Needs, Predicates};
-use super::rows::lanes;
+use super::row::lanes;
 use crate::lower::{Constraint, Entries, Values};
 use crate::plan::Placement;
 use crate::read_ahead::read_ahead;
@@ -25,7 +25,7 @@ impl Census {
     pub fn new(entries: &Entries, placement: &Placement) -> Self {
         let mut census = Self::default();
         for &copy in read_ahead(&placement.copies, |copy| entries.touch(copy.entry())) {
-            lanes(entries, placement, copy, |lane| match (lane.values, lane.span.bits) {
+            lanes(entries, &placement.recipe, copy, |lane| match (lane.values, lane.span.bits) {
                 (Values::Range(..), 16) => count(&mut census.ranges, lane.span, 1),
                 _ => *census.others.entry(lane).or_default() += 1,
             });
@@ -46,7 +46,6 @@ fn count(counts: &mut Vec<(Span, usize)>, span: Span, rows: usize) {
 struct Wants {
     ranges: Vec<(Span, usize)>,
     needs: Needs,
-    has_residuals: bool,
 }
 
 impl Wants {
@@ -60,7 +59,6 @@ impl Wants {
             if lane.span.bits <= 16 {
                 count(&mut self.ranges, lane.span, rows);
             }
-            self.has_residuals |= lane.span.bits > 16 || matches!(lane.values, Values::List(_));
         }
         self
     }
@@ -99,31 +97,24 @@ pub(super) struct Shape {
     /// The field of each lane, two to a word.
     pub lanes: Vec<Option<Span>>,
     pub leaves: RowLeaves,
-    pub has_residuals: bool,
 }
 
 impl Shape {
     fn vectors(&self) -> usize {
-        self.leaves.vectors(false)
+        self.leaves.vectors()
     }
 
-    fn new(Wants { mut ranges, needs, mut has_residuals }: Wants) -> Self {
+    fn new(Wants { mut ranges, needs }: Wants) -> Self {
         ranges.sort_unstable_by_key(|&(span, rows)| (std::cmp::Reverse(rows), span));
         // A few host addresses should not widen every row: their networks already tell most apart.
-        let (lanes, most_rows) = (ranges.len(), ranges.first().map_or(0, |&(_, rows)| rows));
+        let most_rows = ranges.first().map_or(0, |&(_, rows)| rows);
         ranges
             .retain(|&(span, rows)| 5 * rows > most_rows || !Layer::is_in_interface_id(span.word));
-        has_residuals |= lanes > ranges.len().min(2 * MAX_RANGE_WORDS);
         let mut spans: Vec<Span> =
             ranges.iter().take(2 * MAX_RANGE_WORDS).map(|&(span, _)| span).collect();
         spans.sort_unstable();
 
-        let mut leaves = RowLeaves {
-            at: 0,
-            ranges: Vec::new(),
-            predicate_words: Vec::new(),
-            residuals: Vec::new(),
-        };
+        let mut leaves = RowLeaves::default();
         let mut lanes = Vec::new();
         let halves = |word: u8| [Span::new(word, 0, 16), Span::new(word, 16, 16)];
         let (whole, loose): (Vec<Span>, Vec<Span>) = spans.iter().partition(|span| {
@@ -140,7 +131,7 @@ impl Shape {
         }
         leaves.predicate_words =
             (0..MAX_PREDICATE_WORDS as u8).filter(|&word| word_of(needs, word) != 0).collect();
-        Self { lanes, leaves, has_residuals }
+        Self { lanes, leaves }
     }
 }
 

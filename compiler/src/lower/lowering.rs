@@ -67,7 +67,11 @@ impl<'a> Lowering<'a> {
             (Field::Port, Test::Terms(terms)) => self.either_port(terms, layer),
             (Field::PacketLength, Test::Terms(terms)) => self.length(terms, layer),
             (field, Test::Terms(terms)) => {
-                let place = place(field, layer);
+                let mut place = place(field, layer);
+                // Nearly all rules test only FIN to URG, whose maps and lists are 64 times smaller.
+                if field == Field::TcpFlags && terms.iter().all(|term| term.value() < 1 << 6) {
+                    place.span.bits = 6;
+                }
                 let values = self.values(field, place.span, terms);
                 self.require(place, values);
             }
@@ -82,8 +86,10 @@ impl<'a> Lowering<'a> {
             return self.lists.values(span, &intervals::of_comparisons(terms, span.max_value()));
         }
         *self.bit_tests.entry((field, terms)).or_insert_with(|| {
-            let mut passing = intervals::of_bit_tests(terms, field.bits());
-            if field == Field::Fragment {
+            let is_fragment = field == Field::Fragment;
+            let bits = if is_fragment { field.bits() } else { field.bits().min(span.bits) };
+            let mut passing = intervals::of_bit_tests(terms, bits);
+            if is_fragment {
                 let passes = |flags| intervals::contains(&passing, fragment_operand(flags as u32));
                 passing = intervals::of_values(span.bits, passes);
             }

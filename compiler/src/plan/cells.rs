@@ -59,18 +59,24 @@ impl Axis {
 }
 
 /// An entry's constraints as they stand in the cell of its copy number `copy`. A list on a field
-/// of the cut often shrinks to one range there, which a row can hold.
-pub(crate) fn narrow(axes: &[Axis], copy: u32, constraints: &mut [Constraint], lists: &Lists) {
+/// of the cut often shrinks to one range there, which a row can hold. `None` if it has no such list.
+pub(crate) fn narrow(
+    axes: &[Axis],
+    copy: u32,
+    constraints: &[Constraint],
+    lists: &Lists,
+) -> Option<Vec<Constraint>> {
     let is_cut_list = |constraint: &Constraint, axis: &Axis| {
         constraint.span == axis.span && matches!(constraint.values, Values::List(_))
     };
     if !constraints.iter().any(|constraint| axes.iter().any(|axis| is_cut_list(constraint, axis))) {
-        return;
+        return None;
     }
+    let mut constraints = constraints.to_vec();
     // Copies are numbered with the last axis varying fastest.
     let mut rest = copy as usize;
     for axis in axes.iter().rev() {
-        let Some(cells) = axis.cells_of(constraints, lists, MAX_COPIES) else { return };
+        let Some(cells) = axis.cells_of(&constraints, lists, MAX_COPIES) else { break };
         let first = u64::from(cells[rest % cells.len()]) << axis.spare();
         rest /= cells.len();
         for constraint in constraints.iter_mut().filter(|constraint| is_cut_list(constraint, axis))
@@ -81,4 +87,5 @@ pub(crate) fn narrow(axes: &[Axis], copy: u32, constraints: &mut [Constraint], l
             }
         }
     }
+    Some(constraints)
 }

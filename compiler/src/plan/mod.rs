@@ -12,7 +12,7 @@ mod search;
 
 pub(crate) use cells::narrow;
 pub(crate) use cost::LeafKind;
-pub(crate) use place::{Copy, Placement};
+pub(crate) use place::{Copy, Placement, copies};
 pub(crate) use recent::{follow, foresee};
 pub(crate) use search::Recipe;
 
@@ -87,13 +87,23 @@ pub(crate) fn plan(entries: &Entries) -> Vec<Placement> {
 pub(crate) fn repeat(entries: &Entries, recipes: &[Recipe]) -> Vec<Placement> {
     let mut trees = Vec::new();
     let mut unplaced = Vec::from_iter(0..entries.len() as EntryId);
-    for recipe in recipes {
-        let tree;
-        (tree, unplaced) = place(entries, &unplaced, recipe.clone());
-        trees.extend((!tree.copies.is_empty()).then_some(tree));
-    }
+    recipes.iter().for_each(|recipe| plant(entries, recipe.clone(), &mut unplaced, &mut trees));
     trees.extend(finish_with_bitmaps(entries, &unplaced).0);
     trees
+}
+
+/// Adds the recipe's tree, if it takes any of the unplaced entries.
+fn plant(
+    entries: &Entries,
+    recipe: Recipe,
+    unplaced: &mut Vec<EntryId>,
+    trees: &mut Vec<Placement>,
+) {
+    if !unplaced.is_empty() {
+        let tree;
+        (tree, *unplaced) = place(entries, unplaced, recipe);
+        trees.extend((!tree.copies.is_empty()).then_some(tree));
+    }
 }
 
 /// The trees of the best next cut, the entries that they leave, and their cost.

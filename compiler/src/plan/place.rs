@@ -58,9 +58,7 @@ pub(super) fn place(
             break;
         }
         spread[entry as usize] = hashes.len() as u8;
-        let tags = (entry << 6..).map(u64::from);
-        copies
-            .extend(hashes.iter().zip(tags).map(|(&hash, tag)| Copy(u64::from(hash) << 32 | tag)));
+        copies.extend(numbered(entry, hashes.iter().copied()));
     }
     copies.sort_unstable();
 
@@ -83,6 +81,21 @@ pub(super) fn place(
     let left: Vec<_> =
         unplaced.iter().copied().filter(|&entry| spread[entry as usize] == 0).collect();
     (Placement { recipe, cut, entries: unplaced.len() - left.len(), copies }, left)
+}
+
+/// The copies that a tree would hold of one more entry, unless they are too many.
+pub(crate) fn copies(
+    entries: &Entries,
+    entry: EntryId,
+    recipe: &Recipe,
+    cut: &Cut,
+) -> Option<impl Iterator<Item = Copy> + use<>> {
+    Some(numbered(entry, hashes(entries, entry, recipe, cut)?))
+}
+
+fn numbered(entry: EntryId, hashes: impl IntoIterator<Item = u32>) -> impl Iterator<Item = Copy> {
+    let tags = (entry << 6..).map(u64::from);
+    hashes.into_iter().zip(tags).map(|(hash, tag)| Copy(u64::from(hash) << 32 | tag))
 }
 
 /// The hash of each cell that an entry touches, unless they are too many.

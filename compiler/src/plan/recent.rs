@@ -5,7 +5,7 @@ use super::cells::Axis;
 use super::place::{Placement, place};
 use super::sample::{Sample, scattered};
 use super::search::best_recipe;
-use super::{LeafKind, Recipe};
+use super::{LeafKind, Recipe, plant};
 use crate::lower::{Entries, EntryId, Values};
 
 /// So many of a table's own entries stand in for the additions to come. Not as many as a sample
@@ -39,13 +39,7 @@ pub(crate) fn foresee(entries: &Entries) -> Vec<Recipe> {
 pub(crate) fn follow(entries: &Entries, recipes: &[Recipe]) -> Vec<Placement> {
     let mut trees = Vec::new();
     let mut unplaced: Vec<EntryId> = (0..entries.len() as EntryId).collect();
-    let mut peel = |unplaced: &mut Vec<EntryId>, recipe: Recipe| {
-        if !unplaced.is_empty() {
-            let tree;
-            (tree, *unplaced) = place(entries, unplaced, recipe);
-            trees.extend((!tree.copies.is_empty()).then_some(tree));
-        }
-    };
+    let mut peel = |unplaced: &mut _, recipe| plant(entries, recipe, unplaced, &mut trees);
     recipes.iter().for_each(|recipe| peel(&mut unplaced, recipe.clone()));
     for _ in 0..MAX_OWN_CUTS {
         let Some(axis) = unplaced.iter().find_map(|&entry| best_axis(entries, entry)) else {

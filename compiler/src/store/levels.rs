@@ -1,7 +1,7 @@
 //! Decides which tables a change rebuilds.
 //!
-//! The first level is large and planned with care. Additions go into a small last level, which
-//! each commit rebuilds with cuts found beforehand; a merge in the background folds it in.
+//! The first level is large and planned with care. Additions are grafted onto a small last level,
+//! which now and then is rebuilt with cuts found beforehand. A merge in the background folds it in.
 
 use std::sync::{Arc, Weak};
 
@@ -10,6 +10,8 @@ use flowcut_classifier::version::{Compiled, Level, MAX_LEVELS, Version};
 
 use super::catalogue::{Difference, Shared};
 use super::order;
+use super::recent::{RECENT_LEVEL, Recent};
+use crate::emit::Role;
 use crate::lower::Entries;
 use crate::plan::Recipe;
 use crate::read_ahead::read_ahead;
@@ -17,6 +19,8 @@ use crate::{Error, emit, lower, plan};
 
 /// The most rules that a commit recompiles just to spare the workers another level.
 const SMALL_LEVEL: usize = 256;
+/// Each commit adds so many rules to what a later one may recompile, up to `RECENT_LEVEL`.
+const SAVED_BY_A_COMMIT: usize = 8;
 
 /// A merge searches for new cuts once one rule in so many has changed since the last search.
 const STALE_PLAN: usize = 10;
@@ -28,6 +32,10 @@ pub(super) struct Levels {
     cuts: Arc<Cuts>,
     /// The table that a merge made.
     merged: Weak<Compiled>,
+    /// The latest table that was compiled for grafts, with those that it has had.
+    recent: Option<Recent>,
+    /// What the commits have saved since the last that recompiled more than a small level.
+    savings: usize,
     /// The additions and removals so far.
     changes: usize,
 }
@@ -49,6 +57,10 @@ fn lower(rules: &[Shared]) -> Entries {
     lower::lower(read_ahead(rules, touch).map(|rule| &***rule))
 }
 
+fn bytes(levels: &[Level]) -> usize {
+    levels.iter().map(|level| level.compiled().table.bytes()).sum()
+}
+
 fn level(table: Table, rules: Vec<Shared>) -> Level {
     let ids = rules.iter().map(|rule| rule.id()).collect();
     Level::new(Compiled { table, rules, ids })
@@ -65,10 +77,7 @@ impl Levels {
 
     /// The same rules and `added`, which is sorted, in one level.
     pub fn merged(&self, added: &[Shared], byte_limit: usize) -> Result<Self, Error> {
-        let rules = match &self.version.levels[..] {
-            [] => added.to_vec(),
-            levels => order::sorted(order::in_force(levels).chain(added.iter().cloned())),
-        };
+        let rules = order::joined(&self.version.levels, added);
         let entries = lower(&rules);
         let (plan, cuts) = if self.changes < self.cuts.good_until {
             (plan::repeat(&entries, &self.cuts.for_all), self.cuts.clone())
@@ -78,10 +87,10 @@ impl Levels {
             let good_until = self.changes + rules.len() / STALE_PLAN;
             (plan, Arc::new(Cuts { for_all, for_additions: plan::foresee(&entries), good_until }))
         };
-        let level = level(emit::emit(&entries, plan, true, byte_limit)?, rules);
+        let level = level(emit::emit(&entries, plan, Role::First, byte_limit)?.0, rules);
         let merged = Arc::downgrade(level.compiled());
         let version = Version { levels: vec![level], ..self.version.clone() };
-        Ok(Self { version, cuts, merged, changes: self.changes })
+        Ok(Self { version, cuts, merged, recent: None, savings: 0, changes: self.changes })
     }
 
     /// The levels after a transaction, whose additions are sorted.
@@ -97,10 +106,25 @@ impl Levels {
             return Ok(next);
         }
 
+        next.savings += SAVED_BY_A_COMMIT;
+        let affordable = next.savings.clamp(SMALL_LEVEL, RECENT_LEVEL);
+        let later: usize = levels[1.min(levels.len())..].iter().map(Level::live).sum();
+        let can_tidy = levels.len() > 2 && later + difference.added.len() <= affordable;
+        if let [earlier @ .., last] = &mut levels[..]
+            && !earlier.is_empty()
+            && !can_tidy
+            && let Some(recent) = next.recent.take()
+            && let Some((recent, grown)) = recent.graft(last, &difference.added)
+            && bytes(earlier) + grown.compiled().table.bytes() <= byte_limit
+        {
+            *last = grown;
+            return Ok(Self { recent: Some(recent), ..next });
+        }
+
         let mut size = difference.added.len();
         let mut kept = levels.len();
         while let Some(last) = kept.checked_sub(1).map(|last| levels[last].live()) {
-            let is_cheap = if kept == 1 { last <= size } else { last + size <= SMALL_LEVEL };
+            let is_cheap = if kept == 1 { last <= size } else { last + size <= affordable };
             // Levels that a crowded stack folds together double in size, so each rule is
             // recompiled only a few times even if no merge ever finishes.
             let is_crowded =
@@ -111,19 +135,19 @@ impl Levels {
             (size, kept) = (size + last, kept - 1);
         }
         if kept > 0 {
-            let rules = order::sorted(
-                order::in_force(&levels[kept..]).chain(difference.added.iter().cloned()),
-            );
-            let used: usize =
-                levels[..kept].iter().map(|level| level.compiled().table.bytes()).sum();
+            let rules = order::joined(&levels[kept..], &difference.added);
+            let room = byte_limit.saturating_sub(bytes(&levels[..kept]));
+            let role = if size < RECENT_LEVEL { Role::Recent } else { Role::Later };
             let entries = lower(&rules);
             let plan = if size <= levels[0].live() {
                 plan::follow(&entries, &self.cuts.for_additions)
             } else {
                 plan::plan(&entries)
             };
-            if let Ok(table) = emit::emit(&entries, plan, false, byte_limit.saturating_sub(used)) {
+            if let Ok((table, stock)) = emit::emit(&entries, plan, role, room) {
                 levels.splice(kept.., [level(table, rules)]);
+                next.savings = if size > SMALL_LEVEL { 0 } else { next.savings };
+                next.recent = (role == Role::Recent).then(|| Recent::new(&levels[kept], stock));
                 return Ok(next);
             }
             // One table, without the removed rules, may fit where several do not.
@@ -143,7 +167,7 @@ impl Levels {
             merged.version.levels.push(rest);
         }
         merged.version.levels.retain(|level| level.live() > 0);
-        merged.changes = self.changes;
+        (merged.changes, merged.savings) = (self.changes, RECENT_LEVEL);
         merged.version.paths = self.version.paths.clone();
         merged.version.generation = self.version.generation + 1;
         // The first level may have gained rules since, if a commit rebuilt it.

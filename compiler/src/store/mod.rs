@@ -3,6 +3,7 @@
 mod catalogue;
 mod levels;
 mod order;
+mod recent;
 mod transaction;
 mod upkeep;
 
@@ -118,7 +119,7 @@ impl Store {
             state.levels.changed(&difference, limits.bytes)
         };
         match next {
-            Ok(next) => state.levels = next,
+            Ok(next) => state.advance(next),
             Err(error) => {
                 state.catalogue.undo(difference);
                 return Err(error);
@@ -209,6 +210,13 @@ impl Drop for Store {
     }
 }
 
+impl State {
+    fn advance(&mut self, mut next: Levels) {
+        next.version.relate_levels(&self.levels.version);
+        self.levels = next;
+    }
+}
+
 impl Workers {
     fn reserve(&mut self, id_end: usize) {
         if id_end > self.id_end {
@@ -237,7 +245,7 @@ impl Core {
         let rebased = (merged.as_ref().ok())
             .and_then(|merged| state.levels.rebased(merged.clone(), &removed, self.limits.bytes));
         let Some(rebased) = rebased else { return };
-        state.levels = rebased;
+        state.advance(rebased);
         self.published.replace(state.levels.version.clone());
         drop(state);
         self.wake_reclaimer();

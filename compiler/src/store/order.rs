@@ -12,6 +12,14 @@ pub(super) fn sorted(rules: impl Iterator<Item = Shared>) -> Vec<Shared> {
     heads.into_iter().map(|(_, rule)| rule).collect()
 }
 
+/// The rules in force in some levels and `added`, which is sorted, in order.
+pub(super) fn joined(levels: &[Level], added: &[Shared]) -> Vec<Shared> {
+    if levels.is_empty() {
+        return added.to_vec();
+    }
+    sorted(in_force(levels).chain(added.iter().cloned()))
+}
+
 /// The rules in force in some levels, a sorted run for each.
 pub(super) fn in_force(levels: &[Level]) -> impl Iterator<Item = Shared> {
     levels.iter().flat_map(|level| level.rules_from(0)).map(|(_, rule)| rule.clone())
@@ -21,9 +29,11 @@ pub(super) fn in_force(levels: &[Level]) -> impl Iterator<Item = Shared> {
 pub(super) fn remove(levels: &mut [Level], rule: &Shared) {
     for level in levels {
         let rules = &level.compiled().rules;
-        let rank = rules.partition_point(|each| each.compare(rule).is_lt());
-        if rules.get(rank).is_some_and(|found| Shared::ptr_eq(found, rule)) {
-            level.remove(rank);
+        let first = rules.partition_point(|each| each.compare(rule).is_lt());
+        // A graft lies beside any removed rule that it replaces.
+        let mut equal = rules[first..].iter().take_while(|each| each.compare(rule).is_eq());
+        if let Some(later) = equal.position(|found| Shared::ptr_eq(found, rule)) {
+            level.remove(first + later);
         }
     }
 }

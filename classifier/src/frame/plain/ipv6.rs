@@ -1,7 +1,6 @@
 //! IPv6 with TCP, UDP or ICMPv6 right behind the fixed header, in one straight run.
 
-use super::{bytes_at, copy_macs, when};
-use crate::frame::Frame;
+use super::{copy_macs, when};
 use crate::frame::ip::{ICMPV6, TCP, UDP};
 use crate::frame::link::IPV6;
 use crate::frame::view::{be16, be32};
@@ -13,8 +12,8 @@ const LENGTH: usize = 68;
 
 /// An Ethernet header in a frame, real or imagined.
 #[derive(Clone, Copy)]
-pub(super) struct Ethernet {
-    pub at: usize,
+pub(super) struct Ethernet<'a> {
+    pub bytes: &'a [u8; LENGTH],
     /// From there to the end of its payload, on the wire.
     pub length: u32,
     /// The EtherType, if the header is only imagined.
@@ -24,13 +23,12 @@ pub(super) struct Ethernet {
 /// Writes the layer and returns true, if it is such a packet.
 #[inline(always)]
 pub(super) fn read(
-    frame: Frame<'_>,
-    ethernet: Ethernet,
+    ethernet: Ethernet<'_>,
     layer: Layer,
     with_ethernet: bool,
     sink: &mut impl Sink,
 ) -> bool {
-    let bytes = bytes_at::<LENGTH>(frame, ethernet.at);
+    let bytes = ethernet.bytes;
     let (first, payload, protocol) = (be32(bytes, 14), u32::from(be16(bytes, 18)), bytes[20]);
     let transport = when(protocol == TCP, has::PORTS | has::TCP_FLAGS)
         | when(protocol == UDP, has::PORTS)

@@ -42,55 +42,64 @@ fn copy_macs<const N: usize>(bytes: &[u8; N], ether_type: u16, layer: Layer, sin
     sink.put(layer.ether_type().word, u32::from(ether_type) << 16);
 }
 
-/// The length of a VLAN tag that can be stepped over, since no rule looks at it or at a tunnel.
+/// The first bytes of an Ethernet frame, and 0; or, behind a VLAN tag that no rule looks at, those
+/// from 4 on, and 4. A link's frames are mostly all alike, so these branches are cheaper than none.
 #[inline(always)]
-fn tag_length(frame: Frame<'_>, depth: Depth) -> u32 {
-    when(
-        !depth.ethernet & !depth.tunnel & (be16(bytes_at::<14>(frame, 0), 12) == VLAN_TAGS[0]),
-        4u8,
-    )
+fn outer_bytes<'a, const N: usize>(frame: Frame<'a>, depth: Depth) -> Option<(&'a [u8; N], u32)> {
+    let (Some(bytes), LinkType::Ethernet) = (frame.bytes.first_chunk::<N>(), frame.link) else {
+        rarely();
+        return None;
+    };
+    if !depth.ethernet && !depth.tunnel && be16(bytes, 12) == VLAN_TAGS[0] {
+        rarely();
+        return Some((frame.bytes[4..].first_chunk()?, 4));
+    }
+    Some((bytes, 0))
 }
+
+/// Keeps a branch from being turned into conditional moves.
+#[cold]
+#[inline(always)]
+fn rarely() {}
 
 /// Writes the words of the frame's own headers that need no change.
 #[inline(always)]
 pub(crate) fn copy_outer(frame: Frame<'_>, depth: Depth, sink: &mut impl Sink) -> Raw {
-    // A link's frames are mostly all tagged or all not, so this branch is cheaper than none.
-    let tag = tag_length(frame, depth);
-    let mut raw = if tag == 0 {
-        copy(frame, 0, Layer::OUTER, depth.ethernet, sink)
-    } else {
-        copy(frame, 4, Layer::OUTER, false, sink)
+    let Some((bytes, tag)) = outer_bytes(frame, depth) else {
+        return [0, 0, 0, frame.wire_length];
     };
-    raw[0] = raw[0] & !0xF000 | tag << 12;
+    let mut raw = copy(bytes, frame.wire_length, Layer::OUTER, depth.ethernet, sink);
+    raw[0] |= tag << 12;
     raw
 }
 
 /// A second chance for a frame that is not plain IPv4: returns whether it is plain IPv6.
 #[inline(always)]
 pub(crate) fn read_outer_ipv6(frame: Frame<'_>, depth: Depth, sink: &mut impl Sink) -> bool {
-    let tag = tag_length(frame, depth);
-    let ethernet = ipv6::Ethernet { at: tag as usize, length: frame.wire_length - tag, bare: None };
-    !depth.tunnel && ipv6::read(frame, ethernet, Layer::OUTER, depth.ethernet, sink)
+    let Some((bytes, tag)) = outer_bytes(frame, depth).filter(|_| !depth.tunnel) else {
+        return false;
+    };
+    let ethernet = ipv6::Ethernet { bytes, length: frame.wire_length - tag, bare: None };
+    ipv6::read(ethernet, Layer::OUTER, depth.ethernet, sink)
 }
 
-/// Writes the words that need no change, for the Ethernet header `at` a place in the frame.
+/// Writes the words that need no change, for the bytes from an Ethernet header on.
 #[inline(always)]
 fn copy(
-    frame: Frame<'_>,
-    at: usize,
+    bytes: &[u8; LENGTH],
+    frame_length: u32,
     layer: Layer,
     with_ethernet: bool,
     sink: &mut impl Sink,
 ) -> Raw {
-    let bytes = bytes_at::<LENGTH>(frame, at);
     if with_ethernet {
         copy_macs(bytes, IPV4, layer, sink);
     }
     sink.put(layer.source().word, be32(bytes, 26));
     sink.put(layer.destination().word, be32(bytes, 30));
     sink.put(layer.source_port().word, be32(bytes, 34));
-    let type_and_flags = u32::from(be16(bytes, 12)) << 16 | u32::from(be16(bytes, 46));
-    [type_and_flags, be32(bytes, 14), be32(bytes, 20), frame.wire_length]
+    let type_and_flags = be32(bytes, 12) & 0xFFFF_0000 | be32(bytes, 44) & 0xFFF;
+    [type_and_flags, be32(bytes, 14), be32(bytes, 20), frame_length]
 }
 
 /// Writes the other words of the frame's own headers, and returns whether they are plain.

@@ -86,7 +86,8 @@ pub(crate) fn copy_inner(
     with_ethernet: bool,
     sink: &mut impl Sink,
 ) -> Raw {
-    super::copy(frame, ethernet_at(inner) as usize, Layer::INNER, with_ethernet, sink)
+    let bytes = bytes_at(frame, ethernet_at(inner) as usize);
+    super::copy(bytes, frame.wire_length, Layer::INNER, with_ethernet, sink)
 }
 
 #[inline(always)]
@@ -127,11 +128,11 @@ pub(crate) fn parse_inner(
 ) -> u32 {
     let bare = Some((inner >> 16) as u16).filter(|&ether_type| ether_type != ETHERNET);
     let ethernet = ipv6::Ethernet {
-        at: ethernet_at(inner) as usize,
+        bytes: bytes_at(frame, ethernet_at(inner) as usize),
         length: inner_length(inner, outer_length),
         bare,
     };
-    if ipv6::read(frame, ethernet, Layer::INNER, with_ethernet, sink) {
+    if ipv6::read(ethernet, Layer::INNER, with_ethernet, sink) {
         return 0;
     }
     let packet =

@@ -5,11 +5,11 @@ use flowcut_rules::TunnelKind;
 
 use super::Place;
 use crate::frame::plain::{self, Raw, tunnel};
-use crate::kernel::scratch::{Column, Keys, packet_of};
+use crate::kernel::scratch::{Column, Keys, RowColumns, packet_of};
 use crate::kernel::simd::{Lanes, prefetch, vectors};
 use crate::layout::tunnel::code;
 use crate::layout::{FAULT, Layer};
-use crate::table::{Depth, MAX_RANGE_WORDS};
+use crate::table::Depth;
 use crate::{Dissector, Frame, MAX_BURST, frame};
 
 /// How many frames ahead of the parser their bytes are fetched.
@@ -39,10 +39,11 @@ pub(super) fn load<'a, L: Lanes, F: Copy + Into<Frame<'a>>>(
     dissector: &Dissector,
     depth: Depth,
     keys: &mut Keys,
-    spare: &mut [Column; MAX_RANGE_WORDS],
+    spare: &mut RowColumns,
 ) {
     let frames = &frames[..frames.len().min(MAX_BURST)];
-    let [outer, payload, inner_raw, [is_unusual, inners, on_port, list]] = spare.as_chunks_mut().0
+    let [outer, payload, inner_raw, [is_unusual, inners, on_port, list], ..] =
+        spare.as_chunks_mut().0
     else {
         return;
     };

@@ -6,7 +6,7 @@ use flowcut_rules::RouteDistinguisher;
 use flowcut_rules::headers::FiveTuple;
 
 use super::scratch::{Keys, Scratch};
-use super::simd::InstructionSet;
+use super::simd::{InstructionSet, Lanes, vectors};
 use crate::key::Sink;
 use crate::layout::{FAULT, Layer, VPN, VPN_PRESENCE, has, tunnel};
 use crate::packet::Packets;
@@ -46,7 +46,7 @@ pub(super) fn load<I: InstructionSet>(
             if depth.tunnel {
                 keys.fill(tunnel::KIND.word, tuples.len(), 0);
             }
-            load_five_tuples(tuples, keys)
+            load_five_tuples::<I::Lanes>(tuples, keys)
         }
         Packets::Keys(ready) => {
             for (packet, key) in (0..MAX_BURST).zip(ready) {
@@ -96,17 +96,28 @@ fn load_frames<'a, I: InstructionSet, F: Copy + Into<Frame<'a>>>(
 }
 
 #[inline(always)]
-fn load_five_tuples(tuples: &[FiveTuple], keys: &mut Keys) -> usize {
+fn load_five_tuples<L: Lanes>(tuples: &[FiveTuple], keys: &mut Keys) -> usize {
     const PRESENCE: u32 = (has::IPV4 | has::PROTOCOL | has::PORTS) as u32;
     let layer = Layer::OUTER;
-    for (packet, tuple) in (0..MAX_BURST).zip(tuples) {
-        let mut place = Place { keys, packet };
-        let ports = u32::from(tuple.source_port) << 16 | u32::from(tuple.destination_port);
-        place.put(layer.source().word, tuple.source);
-        place.put(layer.destination().word, tuple.destination);
-        place.put(layer.source_port().word, ports);
-        place.put(layer.presence().word, u32::from(tuple.protocol) << 16 | PRESENCE);
-        place.put(FAULT.word, 0);
+    let words = [layer.source(), layer.destination(), layer.source_port(), layer.presence()];
+    let words = words.map(|span| usize::from(span.word));
+    for first in vectors::<L>(tuples.len()) {
+        L::splat(0).store(&mut keys.0[usize::from(FAULT.word)][first..]);
+        if let Some(whole) = tuples.get(first..first + L::WORDS)
+            && let Some(mut fields) = L::transpose(whole)
+        {
+            fields[3] = fields[3].shift_left(16).or(L::splat(PRESENCE));
+            for (field, word) in fields.into_iter().zip(words) {
+                field.store(&mut keys.0[word][first..]);
+            }
+            continue;
+        }
+        for (packet, tuple) in (first..first + L::WORDS).zip(&tuples[first..]) {
+            let ports = u32::from(tuple.source_port) << 16 | u32::from(tuple.destination_port);
+            let presence = u32::from(tuple.protocol) << 16 | PRESENCE;
+            let fields = [tuple.source, tuple.destination, ports, presence];
+            (0..4).for_each(|field| keys.0[words[field]][packet] = fields[field]);
+        }
     }
     tuples.len()
 }

@@ -11,6 +11,10 @@ pub(super) use portable::Portable;
 #[cfg(target_arch = "x86_64")]
 pub(super) use x86::{Avx2, Avx512};
 
+use std::hint::select_unpredictable;
+
+use flowcut_rules::headers::FiveTuple;
+
 use super::Scratch;
 use crate::MAX_BURST;
 
@@ -39,12 +43,19 @@ pub(super) trait Vector: Copy {
     fn outside(self, low: Self, extent: Self) -> Self;
     /// Nonzero where `self <= other` as `i32`.
     fn at_most(self, other: Self) -> Self;
-    /// All ones wherever `misses` is not zero.
-    fn vacate_unless_zero(self, misses: Self) -> Self;
-    /// The least word.
-    fn least(self) -> u32;
-    /// A bit for each word that is not zero.
-    fn nonzero_words(self) -> u32;
+    /// A bit for each word that is zero.
+    fn zero_words(self) -> u32;
+
+    /// The lesser of `best` and the first of the ascending `marks` whose word here is zero.
+    #[inline(always)]
+    fn first_zero(self, marks: &[u32], best: u32) -> u32 {
+        first_chosen(self.zero_words(), &marks[..Self::WORDS], best)
+    }
+
+    #[inline(always)]
+    fn nonzero_words(self) -> u32 {
+        self.zero_words() ^ u32::MAX >> (32 - Self::WORDS)
+    }
 }
 
 /// A vector with a packet in each word. Conditions are a bit per word.
@@ -64,10 +75,23 @@ pub(super) trait Lanes: Vector {
     /// Writes a whole vector that starts with the chosen words, and returns their number.
     fn compress(self, chosen: u32, words: &mut [u32]) -> usize;
 
+    /// A vector of five-tuples as their sources, destinations, ports and protocols, if the
+    /// instruction set has a faster way than one by one. The source port is the high half.
+    #[inline(always)]
+    fn transpose(_: &[FiveTuple]) -> Option<[Self; 4]> {
+        None
+    }
+
     #[inline(always)]
     fn intersects(self, other: Self) -> u32 {
         self.and(other).nonzero_words()
     }
+}
+
+#[inline(always)]
+fn first_chosen(chosen: u32, marks: &[u32], best: u32) -> u32 {
+    let first = marks[chosen.trailing_zeros() as usize % marks.len()];
+    best.min(select_unpredictable(chosen == 0, u32::MAX, first))
 }
 
 /// The first packet of each vector in a burst.
@@ -108,7 +132,6 @@ impl<V: Vector> Vector for Pair<V> {
         min(other);
         outside(low, extent);
         at_most(other);
-        vacate_unless_zero(misses);
     }
 
     #[inline(always)]
@@ -128,13 +151,8 @@ impl<V: Vector> Vector for Pair<V> {
     }
 
     #[inline(always)]
-    fn least(self) -> u32 {
-        self.0.min(self.1).least()
-    }
-
-    #[inline(always)]
-    fn nonzero_words(self) -> u32 {
-        self.0.nonzero_words() | self.1.nonzero_words() << V::WORDS
+    fn zero_words(self) -> u32 {
+        self.0.zero_words() | self.1.zero_words() << V::WORDS
     }
 }
 

@@ -27,7 +27,6 @@ impl Words {
         fn array(self) -> [u32; 4] = cast(self.0);
         fn signed(self) -> i32x4 = cast(self.0);
         fn halves(self) -> u16x8 = cast(self.0);
-        fn zero_words(self) -> i32x4 = self.signed().simd_eq(i32x4::splat(0));
     }
 }
 
@@ -44,10 +43,7 @@ impl Vector for Words {
         fn outside(self, low: Self, extent: Self) -> Self =
             Self(cast((self.halves() - low.halves()).saturating_sub(extent.halves())));
         fn at_most(self, other: Self) -> Self = Self(cast(!self.signed().simd_gt(other.signed())));
-        fn vacate_unless_zero(self, misses: Self) -> Self =
-            Self(cast(self.signed() | !misses.zero_words()));
-        fn least(self) -> u32 = self.array().into_iter().fold(u32::MAX, Ord::min);
-        fn nonzero_words(self) -> u32 = self.zero_words().to_bitmask() ^ 0xF;
+        fn zero_words(self) -> u32 = self.signed().simd_eq(i32x4::splat(0)).to_bitmask();
     }
 }
 

@@ -2,7 +2,9 @@
 
 use std::arch::x86_64::*;
 
-use super::{InstructionSet, Lanes, Pair, Scratch, Vector};
+use flowcut_rules::headers::FiveTuple;
+
+use super::{InstructionSet, Lanes, Pair, Scratch, Vector, first_chosen};
 
 macro_rules! apart_with {
     ($features:literal) => {
@@ -22,10 +24,10 @@ macro_rules! apart_with {
 pub(in crate::kernel) struct Avx2;
 
 impl InstructionSet for Avx2 {
-    type Lanes = Ymm;
-    type Four = Xmm;
-    type Eight = Ymm;
-    type Sixteen = Pair<Ymm>;
+    type Lanes = Ymm<false>;
+    type Four = Xmm<false>;
+    type Eight = Ymm<false>;
+    type Sixteen = Pair<Ymm<false>>;
 
     apart_with!("avx2,bmi1,bmi2,popcnt,movbe");
 }
@@ -34,17 +36,18 @@ pub(in crate::kernel) struct Avx512;
 
 impl InstructionSet for Avx512 {
     type Lanes = Zmm;
-    type Four = Xmm;
-    type Eight = Ymm;
+    type Four = Xmm<true>;
+    type Eight = Ymm<true>;
     type Sixteen = Zmm;
 
     apart_with!("avx512f,avx512bw,avx512vl,avx2,bmi1,bmi2,popcnt,movbe");
 }
 
+/// `MASKS` says that AVX-512's mask registers may be used.
 #[derive(Clone, Copy)]
-pub(in crate::kernel) struct Xmm(__m128i);
+pub(in crate::kernel) struct Xmm<const MASKS: bool>(__m128i);
 #[derive(Clone, Copy)]
-pub(in crate::kernel) struct Ymm(__m256i);
+pub(in crate::kernel) struct Ymm<const MASKS: bool>(__m256i);
 #[derive(Clone, Copy)]
 pub(in crate::kernel) struct Zmm(__m512i);
 
@@ -67,7 +70,7 @@ fn index_mask(table: &[u32]) -> u32 {
     (table.len() - 1) as u32 & i32::MAX as u32
 }
 
-impl Vector for Xmm {
+impl<const MASKS: bool> Vector for Xmm<MASKS> {
     const WORDS: usize = 4;
 
     intrinsics! {
@@ -81,22 +84,19 @@ impl Vector for Xmm {
             Self(_mm_subs_epu16(_mm_sub_epi16(self.0, low.0), extent.0));
         fn at_most(self, other: Self) -> Self =
             Self(_mm_cmpeq_epi32(_mm_min_epi32(self.0, other.0), self.0));
-        fn vacate_unless_zero(self, misses: Self) -> Self = {
-            let hits = _mm_cmpeq_epi32(misses.0, _mm_setzero_si128());
-            self.or(Self(_mm_xor_si128(hits, _mm_set1_epi32(-1))))
+        fn first_zero(self, marks: &[u32], best: u32) -> u32 = if MASKS {
+            let (marks, best) = (Self::load(marks).0, Self::splat(best).0);
+            let better = _mm_mask_cmplt_epu32_mask(_mm_testn_epi32_mask(self.0, self.0), marks, best);
+            _mm_cvtsi128_si32(_mm_mask_compress_epi32(best, better, marks)) as u32
+        } else {
+            first_chosen(self.zero_words(), &marks[..Self::WORDS], best)
         };
-        fn least(self) -> u32 = {
-            let two = self.min(Self(_mm_shuffle_epi32::<0b01_00_11_10>(self.0)));
-            _mm_cvtsi128_si32(two.min(Self(_mm_shuffle_epi32::<0b10_11_00_01>(two.0))).0) as u32
-        };
-        fn nonzero_words(self) -> u32 = {
-            let zero = _mm_cmpeq_epi32(self.0, _mm_setzero_si128());
-            _mm_movemask_ps(_mm_castsi128_ps(zero)) as u32 ^ 0xF
-        };
+        fn zero_words(self) -> u32 =
+            _mm_movemask_ps(_mm_castsi128_ps(_mm_cmpeq_epi32(self.0, _mm_setzero_si128()))) as u32;
     }
 }
 
-impl Vector for Ymm {
+impl<const MASKS: bool> Vector for Ymm<MASKS> {
     const WORDS: usize = 8;
 
     intrinsics! {
@@ -111,15 +111,16 @@ impl Vector for Ymm {
             Self(_mm256_subs_epu16(_mm256_sub_epi16(self.0, low.0), extent.0));
         fn at_most(self, other: Self) -> Self =
             Self(_mm256_cmpeq_epi32(_mm256_min_epi32(self.0, other.0), self.0));
-        fn vacate_unless_zero(self, misses: Self) -> Self = {
-            let hits = _mm256_cmpeq_epi32(misses.0, _mm256_setzero_si256());
-            self.or(Self(_mm256_xor_si256(hits, _mm256_set1_epi32(-1))))
+        fn first_zero(self, marks: &[u32], best: u32) -> u32 = if MASKS {
+            let (marks, best) = (Self::load(marks).0, Self::splat(best).0);
+            let better = _mm256_mask_cmplt_epu32_mask(_mm256_testn_epi32_mask(self.0, self.0), marks, best);
+            _mm256_cvtsi256_si32(_mm256_mask_compress_epi32(best, better, marks)) as u32
+        } else {
+            first_chosen(self.zero_words(), &marks[..Self::WORDS], best)
         };
-        fn least(self) -> u32 =
-            Xmm(_mm256_castsi256_si128(self.0)).min(Xmm(_mm256_extracti128_si256::<1>(self.0))).least();
-        fn nonzero_words(self) -> u32 = {
+        fn zero_words(self) -> u32 = {
             let zero = _mm256_cmpeq_epi32(self.0, _mm256_setzero_si256());
-            _mm256_movemask_ps(_mm256_castsi256_ps(zero)) as u32 ^ 0xFF
+            _mm256_movemask_ps(_mm256_castsi256_ps(zero)) as u32
         };
     }
 }
@@ -135,7 +136,7 @@ static COMPRESSIONS: [u64; 256] = {
     table
 };
 
-impl Lanes for Ymm {
+impl Lanes for Ymm<false> {
     intrinsics! {
         fn lane_numbers() -> Self = Self(_mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7));
         fn xor(self, other: Self) -> Self = Self(_mm256_xor_si256(self.0, other.0));
@@ -172,9 +173,12 @@ impl Vector for Zmm {
             Self(_mm512_subs_epu16(_mm512_sub_epi16(self.0, low.0), extent.0));
         fn at_most(self, other: Self) -> Self =
             Self(_mm512_maskz_set1_epi32(_mm512_cmple_epi32_mask(self.0, other.0), -1));
-        fn vacate_unless_zero(self, misses: Self) -> Self =
-            Self(_mm512_mask_set1_epi32(self.0, misses.nonzero_words() as u16, -1));
-        fn least(self) -> u32 = _mm512_reduce_min_epu32(self.0);
+        fn first_zero(self, marks: &[u32], best: u32) -> u32 = {
+            let (marks, best) = (Self::load(marks).0, Self::splat(best).0);
+            let better = _mm512_mask_cmplt_epu32_mask(_mm512_testn_epi32_mask(self.0, self.0), marks, best);
+            _mm512_cvtsi512_si32(_mm512_mask_compress_epi32(best, better, marks)) as u32
+        };
+        fn zero_words(self) -> u32 = _mm512_testn_epi32_mask(self.0, self.0).into();
         fn nonzero_words(self) -> u32 = _mm512_test_epi32_mask(self.0, self.0).into();
     }
 }
@@ -211,6 +215,25 @@ impl Lanes for Zmm {
                 }
                 _ => Self(_mm512_i32gather_epi32::<4>(indexes.0, table.as_ptr().cast())),
             }
+        };
+        fn transpose(tuples: &[FiveTuple]) -> Option<[Self; 4]> = {
+            const _: () = assert!(size_of::<FiveTuple>() == 16);
+            // The mask leaves each tuple's padding unread.
+            let four = |at: usize| tuples[at..at + 4].as_ptr().cast();
+            let a = _mm512_maskz_loadu_epi8(0x1FFF_1FFF_1FFF_1FFF, four(0));
+            let b = _mm512_maskz_loadu_epi8(0x1FFF_1FFF_1FFF_1FFF, four(4));
+            let c = _mm512_maskz_loadu_epi8(0x1FFF_1FFF_1FFF_1FFF, four(8));
+            let d = _mm512_maskz_loadu_epi8(0x1FFF_1FFF_1FFF_1FFF, four(12));
+            let even = _mm512_slli_epi32::<1>(Self::lane_numbers().0);
+            let odd = _mm512_or_si512(even, Self::splat(1).0);
+            let evens = [_mm512_permutex2var_epi32(a, even, b), _mm512_permutex2var_epi32(c, even, d)];
+            let odds = [_mm512_permutex2var_epi32(a, odd, b), _mm512_permutex2var_epi32(c, odd, d)];
+            Some([
+                _mm512_permutex2var_epi32(evens[0], even, evens[1]),
+                _mm512_permutex2var_epi32(odds[0], even, odds[1]),
+                _mm512_rol_epi32::<16>(_mm512_permutex2var_epi32(evens[0], odd, evens[1])),
+                _mm512_permutex2var_epi32(odds[0], odd, odds[1]),
+            ].map(Self))
         };
         // Compressing straight to memory is microcoded, and very slow, on AMD processors.
         fn compress(self, chosen: u32, words: &mut [u32]) -> usize = {

@@ -1,0 +1,61 @@
+//! Makes the tests that a row could not hold, once the rest of the row has matched.
+
+use bytemuck::Zeroable;
+
+use super::scratch::{Keys, Scratch, packet_of};
+use crate::table::{Mark, Residual, RowLeaves, SlotFormat, Table};
+
+/// A visit whose first surviving row has residual tests.
+#[derive(Clone, Copy, Zeroable)]
+pub(super) struct Unsettled {
+    pub visit: u32,
+    /// A bit for each row.
+    pub survivors: u32,
+}
+
+/// Gives each unsettled visit's packet the first survivor that passes its tests.
+#[inline(never)]
+pub(super) fn settle(
+    table: &Table,
+    format: SlotFormat,
+    leaves: &RowLeaves,
+    width: usize,
+    count: usize,
+    scratch: &mut Scratch,
+) {
+    let words = &table.arena.words()[leaves.words.start as usize..];
+    for &Unsettled { visit, mut survivors } in &scratch.unsettled[..count] {
+        let (leaf, packet) = (format.leaf(visit), packet_of(visit));
+        let marks = &words[((leaf + 1) * leaves.vectors() - 1) * width..];
+        while survivors != 0 {
+            let row = survivors.trailing_zeros() as usize;
+            if marks[row] >= scratch.best[packet] {
+                break;
+            }
+            let tests = || &leaves.residuals[leaves.first_tests[leaf * width + row] as usize..];
+            if marks[row] & Mark::EXACT != 0 || passes(table, tests(), &scratch.keys, packet) {
+                scratch.best[packet] = marks[row] | Mark::EXACT;
+                break;
+            }
+            survivors &= survivors - 1;
+        }
+    }
+}
+
+/// Whether the packet passes the tests up to the first that is a row's last.
+#[inline(always)]
+fn passes(table: &Table, tests: &[Residual], keys: &Keys, packet: usize) -> bool {
+    for test in tests {
+        let value = keys.read(test.span, packet);
+        let intervals =
+            &table.intervals[test.intervals.start as usize..test.intervals.end as usize];
+        let candidate = intervals.get(intervals.partition_point(|&(_, high)| high < value));
+        if candidate.is_none_or(|&(low, _)| value < low) {
+            return false;
+        }
+        if test.last {
+            break;
+        }
+    }
+    true
+}
