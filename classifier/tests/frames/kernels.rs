@@ -66,8 +66,17 @@ fn compare_scopes(scopes: &[Vec<&str>], rules: usize, thinning: usize) {
             traffic.retain(|_| random.usize(..thinning) == 0);
             traffic.extend(wholes().map(Frame::new));
             random.shuffle(&mut traffic);
+            // A burst that starts with IPv6 takes a path of its own.
+            let dissector = settings.dissector();
+            let is_ipv6 = |frame: &Frame| {
+                dissector.parse(*frame).headers().ip.is_some_and(|ip| ip.source.is_ipv6())
+            };
+            let half = traffic.len() / 2;
+            traffic[..half]
+                .chunks_mut(1000)
+                .for_each(|run| run.sort_by_cached_key(|each| !is_ipv6(each)));
             let rules = probes::rules(&fields, scope, rules, random);
-            *matched += compare(&rules, &settings.dissector(), &traffic, random);
+            *matched += compare(&rules, &dissector, &traffic, random);
         }
     }
     for (scope, matched) in scopes.iter().zip(matched) {

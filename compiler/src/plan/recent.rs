@@ -8,9 +8,8 @@ use super::search::best_recipe;
 use super::{LeafKind, Recipe, plant};
 use crate::lower::{Entries, EntryId, Values};
 
-/// So many of a table's own entries stand in for the additions to come. Not as many as a sample
-/// has strangers, or the two would be the same entries.
-const TYPICAL_ENTRIES: usize = 200;
+/// So many of a table's own entries stand in for the additions to come.
+const TYPICAL_ENTRIES: usize = 256;
 const MAX_FORESEEN_CUTS: usize = 6;
 /// Copies are what a commit's time goes into.
 const MAX_COPIES: u32 = 4;
@@ -21,7 +20,7 @@ const ONE_LEAF: usize = 16;
 
 /// Cuts for additions that are like the table's own rules.
 pub(crate) fn foresee(entries: &Entries) -> Vec<Recipe> {
-    let typical = scattered(entries.len(), TYPICAL_ENTRIES.min(entries.len() / 8));
+    let typical = scattered(entries.len(), TYPICAL_ENTRIES.min(entries.len() / 8), 1);
     let mut unplaced: Vec<EntryId> = typical.map(|entry| entry as EntryId).collect();
     let mut recipes = Vec::new();
     while !unplaced.is_empty() && recipes.len() < MAX_FORESEEN_CUTS {

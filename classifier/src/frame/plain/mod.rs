@@ -8,7 +8,7 @@ mod ipv6;
 pub(crate) mod tunnel;
 
 use super::ip::{ICMP, TCP, UDP};
-use super::link::{IPV4, VLAN_TAGS};
+use super::link::{IPV4, IPV6, VLAN_TAGS};
 use super::view::{be16, be32};
 use super::{Depth, Frame, LinkType};
 use crate::key::Sink;
@@ -73,9 +73,16 @@ pub(crate) fn copy_outer(frame: Frame<'_>, depth: Depth, sink: &mut impl Sink) -
     raw
 }
 
-/// A second chance for a frame that is not plain IPv4: returns whether it is plain IPv6.
+/// Whether the EtherType says so.
+#[inline(always)]
+pub(crate) fn is_ipv6(frame: Frame<'_>, depth: Depth) -> bool {
+    outer_bytes::<LENGTH>(frame, depth).is_some_and(|(bytes, _)| be16(bytes, 12) == IPV6)
+}
+
+/// Writes the frame's words and returns true, if it is plain IPv6.
 #[inline(always)]
 pub(crate) fn read_outer_ipv6(frame: Frame<'_>, depth: Depth, sink: &mut impl Sink) -> bool {
+    sink.put(FAULT.word, length_word(frame.wire_length));
     let Some((bytes, tag)) = outer_bytes(frame, depth).filter(|_| !depth.tunnel) else {
         return false;
     };
@@ -98,14 +105,20 @@ fn copy(
     sink.put(layer.source().word, be32(bytes, 26));
     sink.put(layer.destination().word, be32(bytes, 30));
     sink.put(layer.source_port().word, be32(bytes, 34));
-    let type_and_flags = be32(bytes, 12) & 0xFFFF_0000 | be32(bytes, 44) & 0xFFF;
+    let type_and_flags = u32::from(be16(bytes, 12)) << 16 | u32::from(be16(bytes, 46) & 0xFFF);
     [type_and_flags, be32(bytes, 14), be32(bytes, 20), frame_length]
+}
+
+/// The word of a frame without a fault.
+#[inline(always)]
+fn length_word(wire_length: u32) -> u32 {
+    wire_length.min(WIRE_LENGTH.max_value() as u32) << WIRE_LENGTH.shift
 }
 
 /// Writes the other words of the frame's own headers, and returns whether they are plain.
 #[inline(always)]
 pub(crate) fn finish_outer(raw: Raw, with_ethernet: bool, sink: &mut impl Sink) -> bool {
-    sink.put(FAULT.word, raw[3].min(WIRE_LENGTH.max_value() as u32) << WIRE_LENGTH.shift);
+    sink.put(FAULT.word, length_word(raw[3]));
     let untagged = raw[3].wrapping_sub(raw[0] >> 12 & 0xF);
     finish([raw[0], raw[1], raw[2], untagged], Layer::OUTER, with_ethernet, sink)
 }

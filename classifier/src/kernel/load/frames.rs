@@ -50,16 +50,39 @@ pub(super) fn load<'a, L: Lanes, F: Copy + Into<Frame<'a>>>(
     let [mut outer, mut payload, mut inner_raw] = [outer, payload, inner_raw].map(RawColumns);
 
     frames.iter().take(AHEAD).for_each(|&frame| fetch(frame.into(), depth));
-    for (packet, &frame) in frames.iter().enumerate() {
+    let fetch_ahead = |packet: usize| {
         if let Some(&later) = frames.get(packet + AHEAD) {
             fetch(later.into(), depth);
         }
+    };
+    // A burst of IPv6 is spared the attempt at IPv4, as far as it goes.
+    let mut done = 0;
+    while let Some(&frame) = frames.get(done)
+        && !depth.tunnel
+        && plain::is_ipv6(frame.into(), depth)
+    {
+        fetch_ahead(done);
+        parse_alone(frame.into(), dissector, depth, &mut Place { keys, packet: done });
+        done += 1;
+    }
+    if done == frames.len() {
+        return;
+    }
+    let done = done - done % L::WORDS;
+    is_unusual[..done].fill(0);
+
+    for packet in done..frames.len() {
+        let frame = frames[packet];
+        fetch_ahead(packet);
         outer.set(packet, plain::copy_outer(frame.into(), depth, &mut Place { keys, packet }));
         if depth.tunnel {
             payload.set(packet, tunnel::copy(frame.into()));
         }
     }
     for first in vectors::<L>(frames.len()) {
+        if first < done {
+            continue;
+        }
         for packet in first..first + L::WORDS {
             let is_plain =
                 plain::finish_outer(outer.get(packet), depth.ethernet, &mut Place { keys, packet });
@@ -128,10 +151,14 @@ pub(super) fn load<'a, L: Lanes, F: Copy + Into<Frame<'a>>>(
         }
     }
     for packet in listed::<L>(is_unusual, frames.len(), list) {
-        let (frame, place) = (frames[packet].into(), &mut Place { keys, packet });
-        if !plain::read_outer_ipv6(frame, depth, place) {
-            frame::parse(frame, dissector, depth, place);
-        }
+        parse_alone(frames[packet].into(), dissector, depth, &mut Place { keys, packet });
+    }
+}
+
+#[inline(always)]
+fn parse_alone(frame: Frame<'_>, dissector: &Dissector, depth: Depth, place: &mut Place<'_>) {
+    if !plain::read_outer_ipv6(frame, depth, place) {
+        frame::parse(frame, dissector, depth, place);
     }
 }
 
