@@ -11,6 +11,7 @@ use flowcut_workloads::Profile;
 use crate::error::Error;
 use crate::frame_options::FrameOptions;
 use crate::input::is_stdin;
+use crate::rule_file::RuleSource;
 
 /// A FlowSpec packet classifier.
 #[derive(Parser)]
@@ -34,6 +35,8 @@ pub enum Command {
     /// List the rules in precedence order, with warnings and the table's size
     #[command(after_help = "Example:\n  flowcut check rules.flow")]
     Check(Check),
+    /// Write rules in another form, which reads back to the same rules
+    Convert(crate::commands::convert::Options),
     /// Measure the classification rate, with the traffic in memory
     #[command(
         after_help = "Example:\n  flowcut bench rules.flow traffic.pcap --kernel avx2 --burst 32\n  \
@@ -59,15 +62,6 @@ pub enum Command {
 pub const MAX_WORKERS: usize = 1024;
 
 #[derive(Args)]
-pub struct RuleSource {
-    /// The rule file
-    pub rules: PathBuf,
-    /// The rule file's syntax
-    #[arg(long, value_enum, default_value_t = Format::Auto)]
-    pub format: Format,
-}
-
-#[derive(Args)]
 pub struct Limits {
     /// Refuse more rules than this [default and most: 4000000]
     #[arg(long, value_name = "N", value_parser = count(0, 4_000_000))]
@@ -75,13 +69,6 @@ pub struct Limits {
     /// Refuse rules whose table takes more bytes than this [default: 1 GiB]
     #[arg(long, value_name = "BYTES")]
     pub max_table_bytes: Option<usize>,
-}
-
-#[derive(Clone, Copy, ValueEnum)]
-pub enum Format {
-    Auto,
-    Flow,
-    Classbench,
 }
 
 #[derive(Clone, Copy, ValueEnum)]

@@ -1,12 +1,13 @@
 //! Loads a rule file, or shows where it is wrong.
 
 use std::io::{self, IsTerminal, Read};
+use std::path::PathBuf;
 
 use annotate_snippets::{AnnotationKind, Level, Renderer, Snippet};
+use clap::{Args, ValueEnum};
 use flowcut::rules::text::{self, ParseError, RuleFile};
 use flowcut::rules::{Path, Rule, classbench};
 
-use crate::args::{Format, RuleSource};
 use crate::error::Error;
 use crate::input::Input;
 use crate::output::{printable, warn};
@@ -15,6 +16,22 @@ use crate::{capture, conflicts};
 /// More warnings than this would bury a command's results.
 const MAX_WARNINGS: usize = 10;
 const MAX_CONFLICTS: usize = 3;
+
+#[derive(Args)]
+pub struct RuleSource {
+    /// The rule file
+    pub rules: PathBuf,
+    /// The rule file's syntax
+    #[arg(long, value_enum, default_value_t = Format::Auto)]
+    pub format: Format,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum Format {
+    Auto,
+    Flow,
+    Classbench,
+}
 
 /// The file's name and its rules. A refusal shows up to `most_conflicts`.
 pub fn load(source: &RuleSource, most_conflicts: usize) -> Result<(String, RuleFile), Error> {

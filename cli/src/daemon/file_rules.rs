@@ -10,11 +10,11 @@ use flowcut::rules::{Identity, Path, Rule};
 use flowcut::{Engine, Transaction};
 use tracing::{error, info, warn};
 
-use crate::args::RuleSource;
 use crate::error::Error;
 use crate::matcher::refusal;
 use crate::output::counted;
 use crate::rule_file;
+use crate::rule_file::RuleSource;
 
 const MAX_WARNINGS: usize = 10;
 const MAX_CONFLICTS: usize = 3;

@@ -10,11 +10,12 @@ use flowcut::rules::{Redirect, text};
 
 use super::log::Level;
 use super::pcep::PcepOptions;
-use crate::args::{Format, KernelChoice, Limits, MAX_WORKERS, RuleSource, count};
+use crate::args::{KernelChoice, Limits, MAX_WORKERS, count};
 use crate::error::Error;
 use crate::frame_options::FrameOptions;
 use crate::input::is_stdin;
 use crate::matcher::{choose_kernel, limited};
+use crate::rule_file::{Format, RuleSource};
 
 #[derive(Args)]
 pub struct Options {

@@ -3,6 +3,7 @@
 mod captures;
 mod classify;
 mod commands;
+mod convert;
 mod corpus;
 mod errors;
 mod frames;

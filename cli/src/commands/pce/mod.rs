@@ -20,9 +20,9 @@ use signal_hook::iterator::Signals;
 pub use self::options::Options;
 use self::print::News;
 use self::watch::Watch;
-use crate::args::{Format, RuleSource};
 use crate::error::Error;
 use crate::rule_file;
+use crate::rule_file::{Format, RuleSource};
 
 /// How often the file is looked at, and so how long it must have rested.
 const LOOK: Duration = Duration::from_millis(200);

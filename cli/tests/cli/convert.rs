@@ -1,0 +1,1 @@
+//! `flowcut convert`, and rule files in other dialects.
