@@ -3,6 +3,7 @@
 use std::hint::select_unpredictable;
 use std::ops::Range;
 
+use super::removed::Removed;
 use super::scratch::{BITMAP_VISITS, Scratch, packet_of};
 use super::simd::{InstructionSet, Vector};
 use crate::table::{BitmapLeaves, MapForm, Mark, SlotFormat, Table, ValueMap};
@@ -14,6 +15,7 @@ pub(super) fn visit<I: InstructionSet, V: Vector>(
     table: &Table,
     format: SlotFormat,
     leaves: &BitmapLeaves,
+    removed: Removed<'_>,
     visits: usize,
     scratch: &mut Scratch,
 ) {
@@ -39,7 +41,7 @@ pub(super) fn visit<I: InstructionSet, V: Vector>(
                 MapForm::Sorted => intersect!(MapForm::Sorted),
             }
         }
-        take_first::<V>(&arena[leaves.marks.start as usize..], format, group, scratch);
+        take_first::<V>(&arena[leaves.marks.start as usize..], format, removed, group, scratch);
     }
 }
 
@@ -68,6 +70,7 @@ fn intersect<V: Vector>(
 fn take_first<V: Vector>(
     marks: &[u32],
     format: SlotFormat,
+    removed: Removed<'_>,
     group: Range<usize>,
     scratch: &mut Scratch,
 ) {
@@ -77,11 +80,23 @@ fn take_first<V: Vector>(
         if scratch.has_floors {
             let passed = marks.partition_point(|&mark| mark <= scratch.floors[packet]);
             V::load(words).and(V::load(&bits_from(passed))).store(words);
+            clear_leading_removed(&mut words[..V::WORDS], marks, removed);
         }
         let word = V::load(words).nonzero_words().trailing_zeros() as usize % V::WORDS;
         let first = marks[32 * word + words[word].trailing_zeros() as usize % 32];
         let found = select_unpredictable(words[word] == 0, Mark::VACANT.0, first);
         scratch.best[packet] = scratch.best[packet].min(found);
+    }
+}
+
+fn clear_leading_removed(words: &mut [u32], marks: &[u32], removed: Removed<'_>) {
+    for (word, marks) in words.iter_mut().zip(marks.chunks(32)) {
+        while *word != 0 {
+            if !removed.has(marks[word.trailing_zeros() as usize]) {
+                return;
+            }
+            *word &= *word - 1;
+        }
     }
 }
 

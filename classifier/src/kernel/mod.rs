@@ -15,6 +15,7 @@ mod simd;
 use std::fmt;
 
 pub(crate) use load::Context;
+pub(crate) use removed::Removed;
 pub(crate) use scratch::{Column, Scratch};
 
 use simd::InstructionSet;
@@ -120,8 +121,9 @@ entry! {
 }
 
 entry! {
-    /// Finds the mark of each packet's best match in the table.
-    search(table: &Table) = search::search
+    /// Finds the mark of each packet's best match in the table. Only a resumed search may be told
+    /// of removed rules, which it then passes over.
+    search(table: &Table, removed: Removed<'_>) = search::search
 }
 
 entry! {

@@ -4,6 +4,20 @@ use super::scratch::{Column, Scratch};
 use super::simd::{InstructionSet, Lanes, Vector, vectors};
 use crate::table::Mark;
 
+/// A bit for the mark of each removed rule.
+#[derive(Clone, Copy)]
+pub(crate) struct Removed<'a>(pub &'a [u32]);
+
+impl Removed<'_> {
+    pub const NONE: Self = Self(&[]);
+
+    #[inline(always)]
+    pub fn has(self, mark: u32) -> bool {
+        let place = (mark >> Mark::RANK_SHIFT) as usize;
+        self.0.get(place / 32).is_some_and(|word| word >> (place % 32) & 1 == 1)
+    }
+}
+
 #[inline(always)]
 pub(super) fn list<I: InstructionSet>(
     removed: &[u32],

@@ -2,10 +2,11 @@
 
 use bytemuck::Zeroable;
 
+use super::removed::Removed;
 use super::scratch::{Keys, Scratch, packet_of};
 use crate::table::{Mark, Residual, RowLeaves, SlotFormat, Table};
 
-/// A visit whose first surviving row has residual tests.
+/// A visit whose first surviving row has residual tests, or is a removed rule's.
 #[derive(Clone, Copy, Zeroable)]
 pub(super) struct Unsettled {
     pub visit: u32,
@@ -13,12 +14,13 @@ pub(super) struct Unsettled {
     pub survivors: u32,
 }
 
-/// Gives each unsettled visit's packet the first survivor that passes its tests.
+/// Gives each unsettled visit's packet the first survivor in force that passes its tests.
 #[inline(never)]
 pub(super) fn settle(
     table: &Table,
     format: SlotFormat,
     leaves: &RowLeaves,
+    removed: Removed<'_>,
     width: usize,
     count: usize,
     scratch: &mut Scratch,
@@ -33,7 +35,10 @@ pub(super) fn settle(
                 break;
             }
             let tests = || &leaves.residuals[leaves.first_tests[leaf * width + row] as usize..];
-            if marks[row] & Mark::EXACT != 0 || passes(table, tests(), &scratch.keys, packet) {
+            let is_exact = marks[row] & Mark::EXACT != 0;
+            if !removed.has(marks[row])
+                && (is_exact || passes(table, tests(), &scratch.keys, packet))
+            {
                 scratch.best[packet] = marks[row] | Mark::EXACT;
                 break;
             }

@@ -1,6 +1,7 @@
 //! Visits leaves that hold a rule in each word of a vector.
 
 use super::predicates::field;
+use super::removed::Removed;
 use super::residuals::{self, Unsettled};
 use super::scratch::{MAX_VISITS, Scratch, packet_of};
 use super::simd::{InstructionSet, Lanes, Vector, prefetch, vectors};
@@ -40,10 +41,13 @@ pub(super) fn visit<I: InstructionSet, V: Vector>(
     table: &Table,
     format: SlotFormat,
     leaves: &RowLeaves,
+    removed: Removed<'_>,
     visits: usize,
     scratch: &mut Scratch,
 ) {
     let words = &table.arena.words()[leaves.words.start as usize..leaves.words.end as usize];
+    let has_doubts = !leaves.residuals.is_empty() || !removed.0.is_empty();
+    let doubts = has_doubts.then_some(removed);
     macro_rules! scan {
         ($ranges:expr, $predicates:expr, $has_floors:expr) => {
             I::apart(
@@ -56,7 +60,7 @@ pub(super) fn visit<I: InstructionSet, V: Vector>(
                         $ranges,
                         $predicates,
                         $has_floors,
-                        !leaves.residuals.is_empty(),
+                        doubts,
                         visits,
                         scratch,
                     )
@@ -77,11 +81,12 @@ pub(super) fn visit<I: InstructionSet, V: Vector>(
         (ranges, predicates, has_floors) => scan!(ranges, predicates, has_floors),
     };
     if unsettled > 0 {
-        residuals::settle(table, format, leaves, V::WORDS, unsettled, scratch);
+        residuals::settle(table, format, leaves, removed, V::WORDS, unsettled, scratch);
     }
 }
 
-/// Returns the number of visits that it left unsettled.
+/// Returns the number of visits that it left unsettled. It has no `doubts` if every row is exact
+/// and in force.
 #[inline(always)]
 fn scan<V: Vector>(
     leaves: &[u32],
@@ -89,7 +94,7 @@ fn scan<V: Vector>(
     ranges: usize,
     predicates: usize,
     has_floors: bool,
-    has_residuals: bool,
+    doubts: Option<Removed<'_>>,
     visits: usize,
     scratch: &mut Scratch,
 ) -> usize {
@@ -123,7 +128,9 @@ fn scan<V: Vector>(
             misses = misses.or(V::load(marks).at_most(V::splat(floors[packet])));
         }
         let found = misses.first_zero(marks, best[packet]);
-        if has_residuals && found & Mark::EXACT == 0 {
+        if let Some(removed) = doubts
+            && (found & Mark::EXACT == 0 || (has_floors && removed.has(found)))
+        {
             let survivors = misses.zero_words();
             unsettled[unsettled_count % MAX_VISITS] = Unsettled { visit, survivors };
             unsettled_count += 1;

@@ -1,6 +1,7 @@
 //! Takes a whole burst through each tree, stage by stage. No branch depends on a packet: those
 //! with nothing to gain from a leaf are compressed away.
 
+use super::removed::Removed;
 use super::scratch::{Column, MAX_VISITS, Scratch, packet_of};
 use super::simd::{InstructionSet, Lanes, Vector, vectors};
 use super::{bitmaps, predicates, rows};
@@ -8,11 +9,15 @@ use crate::standing::Standing;
 use crate::table::{Cut, Forest, Leaves, Mark, SlotFormat, Table, Tree, Width};
 
 #[inline(always)]
-pub(super) fn search<I: InstructionSet>(table: &Table, scratch: &mut Scratch) {
+pub(super) fn search<I: InstructionSet>(
+    table: &Table,
+    removed: Removed<'_>,
+    scratch: &mut Scratch,
+) {
     for first in vectors::<I::Lanes>(scratch.count) {
         I::Lanes::splat(Mark::NONE.0).store(&mut scratch.best[first..]);
     }
-    improve::<I>(table, scratch);
+    improve::<I>(table, removed, scratch);
 }
 
 /// Looks only for rules that could come before each packet's `rival` in the first level.
@@ -32,7 +37,7 @@ pub(super) fn search_before<I: InstructionSet>(
             bucket.min(I::Lanes::splat(Standing::BUCKETS as u32 - 1)).gather(&standing.cutoffs);
         cutoff.store(&mut scratch.best[first..]);
     }
-    improve::<I>(table, scratch);
+    improve::<I>(table, Removed::NONE, scratch);
     for first in vectors::<I::Lanes>(scratch.count) {
         for best in &mut scratch.best[first..first + I::Lanes::WORDS] {
             *best = if *best & Mark::FLAGS == Mark::FLAGS { Mark::NONE.0 } else { *best };
@@ -42,30 +47,35 @@ pub(super) fn search_before<I: InstructionSet>(
 
 /// Lowers each packet's best mark to that of any better match.
 #[inline(always)]
-fn improve<I: InstructionSet>(table: &Table, scratch: &mut Scratch) {
+fn improve<I: InstructionSet>(table: &Table, removed: Removed<'_>, scratch: &mut Scratch) {
     I::apart(
         scratch,
         #[inline(always)]
-        |scratch| search_table::<I>(table, scratch),
+        |scratch| search_table::<I>(table, removed, scratch),
     );
 }
 
 #[inline(always)]
-fn search_table<I: InstructionSet>(table: &Table, scratch: &mut Scratch) {
+fn search_table<I: InstructionSet>(table: &Table, removed: Removed<'_>, scratch: &mut Scratch) {
     let arena = table.arena.words();
     I::Lanes::splat(0).store(&mut scratch.best[scratch.count..]);
     for (word, failed) in table.predicates.iter().zip(&mut scratch.failed) {
         predicates::evaluate::<I::Lanes>(word, arena, &scratch.keys, scratch.count, failed);
     }
     for forest in &table.forests {
-        search_forest::<I>(table, forest, scratch);
+        search_forest::<I>(table, forest, removed, scratch);
     }
 }
 
 /// Each round lists visits from some trees, makes them, and keeps those that go on down a chain.
 /// Few, long loops are what keeps a short burst fast: the end of each is a branch that is missed.
 #[inline(always)]
-fn search_forest<I: InstructionSet>(table: &Table, forest: &Forest, scratch: &mut Scratch) {
+fn search_forest<I: InstructionSet>(
+    table: &Table,
+    forest: &Forest,
+    removed: Removed<'_>,
+    scratch: &mut Scratch,
+) {
     let arena = table.arena.words();
     if let Leaves::Rows(leaves) = &forest.leaves {
         rows::pack_words::<I::Lanes>(leaves, scratch);
@@ -84,9 +94,9 @@ fn search_forest<I: InstructionSet>(table: &Table, forest: &Forest, scratch: &mu
         }
         let chained = list_chained::<I::Lanes>(forest, visits, scratch);
         match forest.width {
-            Width::Four => visit::<I, I::Four>(table, forest, visits, scratch),
-            Width::Eight => visit::<I, I::Eight>(table, forest, visits, scratch),
-            Width::Sixteen => visit::<I, I::Sixteen>(table, forest, visits, scratch),
+            Width::Four => visit::<I, I::Four>(table, forest, removed, visits, scratch),
+            Width::Eight => visit::<I, I::Eight>(table, forest, removed, visits, scratch),
+            Width::Sixteen => visit::<I, I::Sixteen>(table, forest, removed, visits, scratch),
         }
         visits = follow_links(forest, arena, chained, scratch);
     }
@@ -149,15 +159,20 @@ fn probe<L: Lanes>(
 fn visit<I: InstructionSet, V: Vector>(
     table: &Table,
     forest: &Forest,
+    removed: Removed<'_>,
     visits: usize,
     scratch: &mut Scratch,
 ) {
     match &forest.leaves {
-        Leaves::Rows(leaves) => rows::visit::<I, V>(table, forest.format, leaves, visits, scratch),
+        Leaves::Rows(leaves) => {
+            rows::visit::<I, V>(table, forest.format, leaves, removed, visits, scratch)
+        }
         Leaves::Bitmaps(leaves) => I::apart(
             scratch,
             #[inline(always)]
-            |scratch| bitmaps::visit::<I, V>(table, forest.format, leaves, visits, scratch),
+            |scratch| {
+                bitmaps::visit::<I, V>(table, forest.format, leaves, removed, visits, scratch)
+            },
         ),
     }
 }

@@ -1,6 +1,6 @@
 //! Takes a burst through every level of a version, past removed rules and on after `continue`.
 
-use crate::kernel::{Column, Context, Kernel, Scratch};
+use crate::kernel::{Column, Context, Kernel, Removed, Scratch};
 use crate::layout::WIRE_LENGTH;
 use crate::packet::Packets;
 use crate::table::Mark;
@@ -50,7 +50,7 @@ impl Matcher {
                     &self.lists.found[0],
                     &mut self.burst,
                 ),
-                None => self.kernel.search(table, &mut self.burst),
+                None => self.kernel.search(table, Removed::NONE, &mut self.burst),
             }
             self.lists.found[index][..verdicts.len()].copy_from_slice(self.burst.marks());
             if let Some(removed) = &level.removed {
@@ -126,18 +126,20 @@ impl Matcher {
     }
 
     /// Moves the first `count` listed packets on to their next match in force in one level.
-    fn search_on(&mut self, index: usize, level: &Level, mut count: usize) {
+    fn search_on(&mut self, index: usize, level: &Level, count: usize) {
         let Lists { found, searching } = &mut *self.lists;
         let (table, found) = (&level.compiled().table, &mut found[index]);
-        while count > 0 {
-            self.again.resume(&self.burst, &searching[..count], found, table.depth.key_words());
-            self.kernel.search(table, &mut self.again);
-            count = 0;
-            for (place, &mark) in self.again.marks().iter().enumerate() {
-                found[searching[place] as usize] = mark;
-                searching[count] = searching[place];
-                count += usize::from(Mark(mark).rank().is_some_and(|rank| level.is_removed(rank)));
-            }
+        if count == 0 {
+            return;
+        }
+        self.again.resume(&self.burst, &searching[..count], found, table.depth.key_words());
+        self.kernel.search(
+            table,
+            level.removed.as_deref().map_or(Removed::NONE, Removed),
+            &mut self.again,
+        );
+        for (&packet, &mark) in searching.iter().zip(self.again.marks()) {
+            found[packet as usize] = mark;
         }
     }
 

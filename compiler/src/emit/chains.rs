@@ -7,9 +7,6 @@ use crate::Error;
 use crate::lower::{Entries, EntryId};
 use crate::plan::{Copy, Placement, cost};
 
-/// The most slots that AVX-512 reads from registers.
-const SLOTS_IN_REGISTERS: usize = 128;
-
 /// Placements, divided by slot.
 pub(super) struct Slots<'a>(Vec<TreeSlots<'a>>);
 
@@ -48,23 +45,16 @@ impl Chains<'_> {
 
 impl<'a> TreeSlots<'a> {
     fn new(placement: &'a Placement) -> Self {
-        let cells = placement.copies.chunk_by(|a, b| a.hash() == b.hash()).count();
-        // Small trees can afford to be sparse, which spares them shared slots and false visits.
-        let slots = match 2 * cells {
-            _ if placement.cut.masks.is_empty() => 1,
-            ..=SLOTS_IN_REGISTERS => (4 * cells).clamp(32, SLOTS_IN_REGISTERS),
-            least => least.max((8 * cells).min(2048)),
-        };
-        let bits = slots.next_power_of_two().ilog2();
+        let bits = placement.slot_bits();
         let mut copies = placement.copies.clone();
-        for chain in copies.chunk_by_mut(|&a, &b| slot_of(a, bits) == slot_of(b, bits)) {
+        for chain in copies.chunk_by_mut(|&a, &b| a.slot(bits) == b.slot(bits)) {
             chain.sort_unstable_by_key(|copy| copy.entry());
         }
         Self { placement, bits, copies }
     }
 
     fn chains(&self) -> impl Iterator<Item = &[Copy]> {
-        self.copies.chunk_by(|&a, &b| slot_of(a, self.bits) == slot_of(b, self.bits))
+        self.copies.chunk_by(|&a, &b| a.slot(self.bits) == b.slot(self.bits))
     }
 }
 
@@ -159,7 +149,7 @@ impl<'a> Slots<'a> {
             let slots = words.append_aligned(1 << tree.bits, 0)?;
             for (chain, stops) in tree.chains().zip(&mut stops) {
                 let filter = chain.iter().fold(0, |all, &copy| all | filter_bit(copy, tree.bits));
-                words.all[slots + slot_of(chain[0], tree.bits)] = to(&stops[0], filter);
+                words.all[slots + chain[0].slot(tree.bits)] = to(&stops[0], filter);
                 for pair in stops.windows(2) {
                     words.all[links + pair[0].leaf as usize] = to(&pair[1], 0);
                 }
@@ -183,9 +173,5 @@ impl<'a> Slots<'a> {
 }
 
 pub(super) fn filter_bit(copy: Copy, slot_bits: u32) -> u8 {
-    1 << (slot_of(copy, slot_bits + SlotFormat::FILTER_BITS) & 7)
-}
-
-pub(super) fn slot_of(copy: Copy, bits: u32) -> usize {
-    (u64::from(copy.hash()) >> (32 - bits)) as usize
+    1 << (copy.slot(slot_bits + SlotFormat::FILTER_BITS) & 7)
 }

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use flowcut_classifier::layout::Span;
 use flowcut_classifier::table::{Forest, Leaves, Mark, RowLeaves, SlotFormat, Table};
 
-use super::chains::{filter_bit, slot_of};
+use super::chains::filter_bit;
 use super::predicates::{Needs, Predicates};
 use super::row::{ResidualSets, Row};
 use crate::lower::{Entries, EntryId};
@@ -41,6 +41,8 @@ impl Stock {
         let (mut table, mut stock) = (table.clone(), self.clone());
         let (arena, mut sets) = (table.arena.words_mut(), ResidualSets::default());
         table.forests.iter().for_each(|forest| make_way(forest, Mark(0).at(rank), arena));
+        // The rule's lists are numbered apart from those that the table was compiled from.
+        debug_assert!(self.predicates.are_only_flags());
         sets.intervals = take(&mut table.intervals);
         for entry in 0..rule.len() as EntryId {
             let mut trees = (0..).zip(&self.beds).flat_map(|(forest, bed)| {
@@ -114,7 +116,7 @@ impl Chain {
             return None;
         }
         let (tree, width, links) = (&trees[self.tree], *width as usize, links.start as usize);
-        let at = tree.slots as usize + slot_of(self.copy, tree.slot_bits);
+        let at = tree.slots as usize + self.copy.slot(tree.slot_bits);
         let (old, filter) = (arena[at], arena[at] as u8);
         let is_full = |leaf| marks(leaves, width, leaf, arena)[width - 1] != Mark::VACANT.0;
         let (leaf, more) = if filter != 0 && !is_full(format.leaf(old)) {

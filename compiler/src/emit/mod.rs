@@ -14,7 +14,7 @@ use flowcut_classifier::table::{Arena, Table};
 
 use crate::Error;
 use crate::lower::{Entries, Values};
-use crate::plan::{Copy, LeafKind, Placement};
+use crate::plan::{LeafKind, Placement};
 pub(crate) use graft::Stock;
 use predicates::Demand;
 use row::ResidualSets;
@@ -36,9 +36,6 @@ pub(crate) fn emit(
     role: Role,
     byte_limit: usize,
 ) -> Result<(Table, Stock), Error> {
-    if entries.len() > Copy::MAX_ENTRIES {
-        return Err(Error::TableTooLarge { limit: byte_limit });
-    }
     // A visit to bitmaps is the dearest, so they come when the most packets can be spared one.
     plan.sort_by_key(|tree| tree.recipe.kind == LeafKind::Bitmaps);
     let mut demand = Demand::default();

@@ -101,6 +101,10 @@ impl Demand {
 }
 
 impl Predicates {
+    pub fn are_only_flags(&self) -> bool {
+        self.bits.is_empty()
+    }
+
     /// The predicates that amount to a constraint, if there are any.
     pub fn needs(&self, lane: Constraint) -> Option<Needs> {
         match lane.values {

@@ -32,11 +32,17 @@ pub(crate) struct ListId(u32);
 pub(crate) struct Lists {
     lists: Vec<Rc<[Interval]>>,
     ids: AHashMap<Rc<[Interval]>, ListId>,
+    /// The number of intervals in all the lists.
+    size: usize,
 }
 
 impl Lists {
     pub fn get(&self, id: ListId) -> &[Interval] {
         &self.lists[id.0 as usize]
+    }
+
+    pub(super) fn bytes(&self) -> usize {
+        self.size * size_of::<Interval>()
     }
 
     /// `None` for no values at all.
@@ -54,6 +60,7 @@ impl Lists {
         }
         let id = ListId(self.lists.len() as u32);
         let list: Rc<[Interval]> = intervals.into();
+        self.size += list.len();
         self.lists.push(list.clone());
         self.ids.insert(list, id);
         id

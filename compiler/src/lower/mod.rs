@@ -13,7 +13,15 @@ pub(crate) use constraint::{Constraint, Lists, Values};
 use flowcut_classifier::table::{Depth, Mark};
 use flowcut_rules::Rule;
 
+use crate::Error;
 use lowering::Lowering;
+
+/// What a planner's copy of an entry has bits for.
+const MAX_ENTRIES: usize = 1 << 26;
+/// Lowering may take this much memory however small the table must be.
+const LEAST_ROOM: usize = 64 << 20;
+/// About how many times a list's memory is taken again on the way to a table.
+const LIST_COPIES: usize = 4;
 
 /// An index into [`Entries`]. A lower one has the better mark, or the same.
 pub(crate) type EntryId = u32;
@@ -49,8 +57,14 @@ impl Entries {
     }
 }
 
-/// The rules come in precedence order.
-pub(crate) fn lower<'a>(rules: impl Iterator<Item = &'a Rule>) -> Entries {
+/// The rules come in precedence order. A short rule can stand for thousands of intervals, so this
+/// gives up as soon as they are out of all proportion to a table of `byte_limit`.
+pub(crate) fn lower<'a>(
+    rules: impl Iterator<Item = &'a Rule>,
+    byte_limit: usize,
+) -> Result<Entries, Error> {
+    // The upper end keeps the places of constraints within a `u32`.
+    let room = byte_limit.clamp(LEAST_ROOM, u32::MAX as usize);
     let mut entries = Entries::default();
     let mut lowering = Lowering::default();
     for (rank, rule) in rules.enumerate() {
@@ -59,7 +73,12 @@ pub(crate) fn lower<'a>(rules: impl Iterator<Item = &'a Rule>) -> Entries {
             entries.constraints.extend_from_slice(&draft.constraints);
             entries.heads.push((Mark::new(rank, rule.actions()), entries.constraints.len() as u32));
         }
+        if size_of_val(&*entries.constraints) + LIST_COPIES * lowering.lists.bytes() > room
+            || entries.len() > MAX_ENTRIES
+        {
+            return Err(Error::TableTooLarge { limit: byte_limit });
+        }
     }
     (entries.lists, entries.depth) = (lowering.lists, lowering.depth);
-    short_lists::spell_out(entries)
+    Ok(short_lists::spell_out(entries, room))
 }

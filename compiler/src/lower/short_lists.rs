@@ -6,9 +6,9 @@
 
 use ahash::AHashMap;
 
-use super::{Constraint, Entries, EntryId, Values};
+use super::{Constraint, Entries, EntryId, MAX_ENTRIES, Values};
 
-const MAX_ENTRIES: usize = 8;
+const MAX_SPELLINGS: usize = 8;
 /// A list is common if one entry in so many has it, and at least `COMMON_USES` do.
 const COMMON_SHARE: usize = 16;
 const COMMON_USES: usize = 32;
@@ -18,7 +18,8 @@ fn is_wide_list(constraint: &Constraint) -> bool {
     matches!(constraint.values, Values::List(_)) && (16..=32).contains(&constraint.span.bits)
 }
 
-pub(super) fn spell_out(mut entries: Entries) -> Entries {
+/// Leaves the lists as they are if the constraints would take more than `room` bytes.
+pub(super) fn spell_out(mut entries: Entries, room: usize) -> Entries {
     let mut uses: AHashMap<Constraint, usize> = AHashMap::new();
     for &constraint in entries.constraints.iter().filter(|constraint| is_wide_list(constraint)) {
         *uses.entry(constraint).or_default() += 1;
@@ -36,7 +37,7 @@ pub(super) fn spell_out(mut entries: Entries) -> Entries {
             let Values::List(id) = constraint.values else { continue };
             let list = entries.lists.get(id);
             if !is_wide_list(constraint)
-                || count * list.len() > MAX_ENTRIES
+                || count * list.len() > MAX_SPELLINGS
                 || uses[constraint] >= common
             {
                 continue;
@@ -50,6 +51,9 @@ pub(super) fn spell_out(mut entries: Entries) -> Entries {
             count *= list.len();
         }
         heads.extend((1..=count).map(|copy| (entries.mark(entry), (first + copy * size) as u32)));
+        if size_of_val(&*constraints) > room || heads.len() > MAX_ENTRIES {
+            return entries;
+        }
     }
     (entries.heads, entries.constraints) = (heads, constraints);
     entries

@@ -16,7 +16,10 @@ pub(crate) use place::{Copy, Placement, copies};
 pub(crate) use recent::{follow, foresee};
 pub(crate) use search::Recipe;
 
+use flowcut_classifier::layout::Span;
+
 use crate::lower::{Entries, EntryId};
+use cells::Axis;
 use place::place;
 use sample::Sample;
 use search::best_recipe;
@@ -26,6 +29,9 @@ const MAX_CUTS: usize = 12;
 const MAX_BITMAP_TREES: usize = 6;
 /// A cut that places less than one in so many of the entries left is a sign of hard rules.
 const STALL: usize = 6;
+
+/// More entries than one leaf of bitmaps holds.
+const CROWD: usize = 512;
 
 /// The point at which one cut was peeled off.
 struct Step {
@@ -125,13 +131,33 @@ fn peel(
     (trees, left, estimate.this_tree)
 }
 
+/// The leading bits that a crowd of entries all have in common, such as one victim's address. To
+/// cut by them does nothing for the entries' own packets, but spares all others a long chain.
+fn shared_axes(entries: &Entries, unplaced: &[EntryId], sample: &Sample<'_>) -> Vec<Axis> {
+    let shared = |span: Span| {
+        let (mut least, mut greatest) = (u64::MAX, 0);
+        for &entry in unplaced {
+            let constraint = entries.constraints(entry).iter().find(|each| each.span == span)?;
+            let (low, high) = entries.lists.bounds(constraint.values);
+            (least, greatest) = (least.min(low), greatest.max(high));
+        }
+        let bits = span.bits - (64 - (least ^ greatest).leading_zeros()) as u8;
+        (bits >= 8).then_some(Axis { span, bits })
+    };
+    let fields = sample.fields.iter().filter(|_| unplaced.len() > CROWD);
+    fields.filter_map(|field| shared(field.span)).collect()
+}
+
 /// Trees of bitmaps that hold all of `unplaced`, and their cost.
 fn finish_with_bitmaps(entries: &Entries, unplaced: &[EntryId]) -> (Vec<Placement>, f32) {
     let (mut trees, mut spent) = (Vec::new(), 0.0);
     let mut unplaced = unplaced.to_vec();
     while !unplaced.is_empty() {
         let mut sample = Sample::new(entries, &unplaced);
-        let (recipe, mut estimate) = best_recipe(&mut sample, LeafKind::Bitmaps);
+        let (mut recipe, mut estimate) = best_recipe(&mut sample, LeafKind::Bitmaps);
+        let shared = shared_axes(entries, &unplaced, &sample);
+        let is_new = |new: &&Axis| recipe.axes.iter().all(|axis| axis.span != new.span);
+        recipe.axes.extend(Vec::from_iter(shared.iter().filter(is_new)));
         let (mut tree, mut left) = place(entries, &unplaced, recipe);
         if tree.copies.is_empty() || trees.len() + 1 == MAX_BITMAP_TREES {
             let uncut =

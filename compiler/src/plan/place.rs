@@ -1,5 +1,6 @@
 //! Applies a recipe to all the unplaced entries.
 
+use ahash::RandomState;
 use flowcut_classifier::table::{Cut, SlotFormat};
 use smallvec::{SmallVec, smallvec};
 
@@ -7,6 +8,12 @@ use super::LeafKind;
 use super::sample::scramble;
 use super::search::Recipe;
 use crate::lower::{Entries, EntryId};
+
+/// The most slots that AVX-512 reads from registers.
+const SLOTS_IN_REGISTERS: usize = 128;
+/// By chance, one slot in 300 million has more.
+const MAX_CELLS_IN_A_SLOT: usize = 8;
+const MAX_HASHES: usize = 6;
 
 /// A tree's share of the entries.
 pub(crate) struct Placement {
@@ -23,11 +30,13 @@ pub(crate) struct Placement {
 pub(crate) struct Copy(u64);
 
 impl Copy {
-    /// What the entry's bits have room for.
-    pub const MAX_ENTRIES: usize = 1 << 26;
-
     pub fn hash(self) -> u32 {
         (self.0 >> 32) as u32
+    }
+
+    /// The top `bits` of the hash.
+    pub fn slot(self, bits: u32) -> usize {
+        (u64::from(self.hash()) >> (32 - bits)) as usize
     }
 
     pub fn entry(self) -> EntryId {
@@ -39,16 +48,62 @@ impl Copy {
     }
 }
 
+impl Placement {
+    /// The logarithm of the number of slots that its tree gets.
+    pub fn slot_bits(&self) -> u32 {
+        let cells = self.cells().count();
+        // Small trees can afford to be sparse, which spares them shared slots and false visits.
+        let slots = match 2 * cells {
+            _ if self.cut.masks.is_empty() => 1,
+            ..=SLOTS_IN_REGISTERS => (4 * cells).clamp(32, SLOTS_IN_REGISTERS),
+            least => least.max((8 * cells).min(2048)),
+        };
+        slots.next_power_of_two().ilog2()
+    }
+
+    /// Each cell's first copy.
+    fn cells(&self) -> impl Iterator<Item = Copy> {
+        self.copies.chunk_by(|a, b| a.hash() == b.hash()).map(|cell| cell[0])
+    }
+
+    fn has_a_crowded_slot(&self) -> bool {
+        let bits = self.slot_bits();
+        let slots: Vec<usize> = self.cells().map(|cell| cell.slot(bits)).collect();
+        slots.windows(MAX_CELLS_IN_A_SLOT + 1).any(|run| run[0] == run[MAX_CELLS_IN_A_SLOT])
+    }
+}
+
 /// Returns the placement and the entries that it leaves.
+///
+/// The same rules give the same table, unless their keys collide under two hashes in a row. Then
+/// they were chosen to, and get hashes that nobody can foresee.
 pub(super) fn place(
     entries: &Entries,
     unplaced: &[EntryId],
     recipe: Recipe,
 ) -> (Placement, Vec<EntryId>) {
-    let cut = Cut {
-        masks: recipe.axes.iter().map(|axis| (axis.span.word, axis.mask())).collect(),
-        multiplier: scramble(unplaced.len() as u64 + 0x9E37_79B9) as u32 | 0x8000_0001,
-    };
+    let mut seed = scramble(unplaced.len() as u64 + 0x9E37_79B9);
+    let attempt =
+        |seed: u64| place_by(seed as u32 | 0x8000_0001, entries, unplaced, recipe.clone());
+    let mut placed = attempt(seed);
+    for failures in 1..MAX_HASHES {
+        if !placed.0.has_a_crowded_slot() {
+            break;
+        }
+        seed = if failures == 1 { scramble(seed) } else { RandomState::new().hash_one(seed) };
+        placed = attempt(seed);
+    }
+    placed
+}
+
+fn place_by(
+    multiplier: u32,
+    entries: &Entries,
+    unplaced: &[EntryId],
+    recipe: Recipe,
+) -> (Placement, Vec<EntryId>) {
+    let masks = recipe.axes.iter().map(|axis| (axis.span.word, axis.mask())).collect();
+    let cut = Cut { masks, multiplier };
     // For each entry, its number of copies; 0 leaves it out.
     let mut spread = vec![0u8; entries.len()];
     let mut copies = Vec::with_capacity(unplaced.len());
@@ -117,4 +172,45 @@ fn hashes(
         }
     }
     Some(hashes)
+}
+
+#[cfg(test)]
+mod tests {
+    use flowcut_classifier::layout::Layer;
+    use flowcut_rules::text;
+
+    use super::super::cells::Axis;
+    use super::*;
+    use crate::lower::lower;
+
+    #[test]
+    fn addresses_chosen_to_share_a_slot_do_not() {
+        const RULES: usize = 400;
+        let axes = vec![Axis { span: Layer::OUTER.source(), bits: 32 }];
+        let recipe = Recipe { kind: LeafKind::Rows, axes, max_copies: 1, capacity: 16 };
+        let placed = |addresses: &[u32]| {
+            let rule = |&address| {
+                let address = std::net::Ipv4Addr::from(address);
+                format!("route {{ match {{ source {address}/32; }} then {{ discard; }} }}\n")
+            };
+            let file = text::parse(&addresses.iter().map(rule).collect::<String>()).unwrap();
+            let entries = lower(file.rules.iter().map(|parsed| &parsed.rule), 0).unwrap();
+            place(&entries, &Vec::from_iter(0..RULES as EntryId), recipe.clone()).0
+        };
+        // Each round learns one more of the hashes, and adds addresses that collide under it.
+        let mut addresses = Vec::from_iter((0..RULES as u64).map(|at| scramble(at) as u32));
+        for round in 0..4 {
+            let cut = placed(&addresses).cut;
+            let colliding = (1..).filter(|&address| cut.mix(0, address) >> 20 == 5);
+            addresses[100 * round..][..100]
+                .iter_mut()
+                .zip(colliding)
+                .for_each(|(old, new)| *old = new);
+            let placement = placed(&addresses);
+            let bits = placement.slot_bits();
+            let chains = placement.copies.chunk_by(|a, b| a.slot(bits) == b.slot(bits));
+            assert!(chains.map(<[_]>::len).max().unwrap() <= 16, "round {round}");
+            assert_eq!(placement.entries, RULES);
+        }
+    }
 }

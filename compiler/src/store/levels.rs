@@ -49,12 +49,12 @@ struct Cuts {
     good_until: usize,
 }
 
-fn lower(rules: &[Shared]) -> Entries {
+fn lower(rules: &[Shared], byte_limit: usize) -> Result<Entries, Error> {
     let touch = |rule: &Shared| {
         let components = rule.filter().components().iter().map(|each| each.field() as usize);
         components.sum::<usize>() + usize::from(rule.actions().discards()) + rule.id().index()
     };
-    lower::lower(read_ahead(rules, touch).map(|rule| &***rule))
+    lower::lower(read_ahead(rules, touch).map(|rule| &***rule), byte_limit)
 }
 
 fn bytes(levels: &[Level]) -> usize {
@@ -78,7 +78,7 @@ impl Levels {
     /// The same rules and `added`, which is sorted, in one level.
     pub fn merged(&self, added: &[Shared], byte_limit: usize) -> Result<Self, Error> {
         let rules = order::joined(&self.version.levels, added);
-        let entries = lower(&rules);
+        let entries = lower(&rules, byte_limit)?;
         let (plan, cuts) = if self.changes < self.cuts.good_until {
             (plan::repeat(&entries, &self.cuts.for_all), self.cuts.clone())
         } else {
@@ -138,7 +138,7 @@ impl Levels {
             let rules = order::joined(&levels[kept..], &difference.added);
             let room = byte_limit.saturating_sub(bytes(&levels[..kept]));
             let role = if size < RECENT_LEVEL { Role::Recent } else { Role::Later };
-            let entries = lower(&rules);
+            let entries = lower(&rules, byte_limit)?;
             let plan = if size <= levels[0].live() {
                 plan::follow(&entries, &self.cuts.for_additions)
             } else {

@@ -41,7 +41,7 @@ impl Recent {
         added.iter().try_fold((self, level.clone()), |(recent, old), new| {
             let Compiled { table, rules, ids } = &**old.compiled();
             let rank = rules.partition_point(|each| each.compare(new).is_lt());
-            let (table, stock) = recent.stock.graft(table, &lower(once(&***new)), rank)?;
+            let (table, stock) = recent.stock.graft(table, &lower(once(&***new), 0).ok()?, rank)?;
             let mut level = Level::new(Compiled {
                 table,
                 rules: [&rules[..rank], std::slice::from_ref(new), &rules[rank..]].concat(),
