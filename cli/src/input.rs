@@ -1,7 +1,7 @@
 //! Opens a file or standard input, gzipped or not.
 
 use std::fs::File;
-use std::io::{self, BufRead, BufReader, Cursor, Read};
+use std::io::{self, BufReader, Cursor, Read};
 use std::path::Path;
 
 use flate2::read::MultiGzDecoder;
@@ -61,10 +61,6 @@ impl Input {
         self.progress.set_style(ProgressStyle::with_template(template).expect("a valid template"));
         self.progress.set_draw_target(ProgressDrawTarget::stderr());
     }
-}
-
-pub fn is_at_end(reader: &mut Reader) -> io::Result<bool> {
-    Ok(reader.fill_buf()?.is_empty())
 }
 
 fn peek(mut source: impl Read + 'static) -> io::Result<(Vec<u8>, Box<dyn Read>)> {

@@ -7,13 +7,12 @@ use std::path::{Path, PathBuf};
 
 use tempfile::TempPath;
 
-use super::{Stored, invalid, pcap};
+use super::{Stored, pcap_header};
 use crate::error::Error;
 
 const ETHERNET: u16 = 1;
 /// The most that libpcap and Wireshark read.
 const SNAP_LENGTH: u32 = 262_144;
-const VERSION_2_4: u32 = 0x0004_0002;
 
 pub struct Writer {
     name: String,
@@ -77,8 +76,7 @@ impl Writer {
     /// Returns the file's link type.
     fn begin(&mut self, link: u16) -> io::Result<u16> {
         if self.link.is_none() {
-            let magic = pcap::MAGICS[usize::from(self.has_nanoseconds)];
-            self.words([magic, VERSION_2_4, 0, 0, SNAP_LENGTH, link.into()])?;
+            self.words(pcap_header(self.has_nanoseconds, SNAP_LENGTH, link))?;
         }
         Ok(*self.link.get_or_insert(link))
     }
@@ -86,7 +84,7 @@ impl Writer {
     fn record(&mut self, packet: Stored<'_>, number: u64) -> io::Result<()> {
         let (own, earlier) = (packet.link_number, self.begin(packet.link_number)?);
         if own != earlier {
-            return Err(invalid(format!(
+            return Err(io::Error::other(format!(
                 "pcap holds one link type, but packet {number} has type {own} after type {earlier}"
             )));
         }

@@ -17,11 +17,12 @@ use tracing::warn;
 
 use super::spawn;
 use super::stage::Place;
+use crate::capture::pcap_header;
 use crate::error::Error;
 
 const SNAP_LENGTH: usize = 256;
-/// Little-endian, version 2.4, microseconds, Ethernet.
-const FILE_HEADER: [u32; 6] = [0xa1b2_c3d4, 0x0004_0002, 0, 0, SNAP_LENGTH as u32, 1];
+/// Microseconds, and Ethernet.
+const FILE_HEADER: [u32; 6] = pcap_header(false, SNAP_LENGTH as u32, 1);
 const BACKLOG: usize = 64;
 
 type Record = SmallVec<[u8; 16 + SNAP_LENGTH]>;

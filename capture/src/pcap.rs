@@ -2,13 +2,13 @@
 
 use std::io;
 
-use super::binary::{ByteOrder, Link, link_type, read_raw};
-use super::stamp::{MICROSECONDS, NANOSECONDS, Stamp};
-use super::{Batch, invalid};
-use crate::input::Reader;
+use crate::Bytes;
+use crate::binary::{ByteOrder, Link, link_type, read_raw};
+use crate::stamp::{MICROSECONDS, NANOSECONDS, Stamp};
+use crate::{Batch, invalid};
 
 /// For times in microseconds and in nanoseconds.
-pub const MAGICS: &[u32] = &[0xa1b2_c3d4, 0xa1b2_3c4d];
+const MAGICS: &[u32] = &[0xa1b2_c3d4, 0xa1b2_3c4d];
 
 pub struct Pcap {
     order: ByteOrder,
@@ -20,8 +20,14 @@ pub fn has_magic(bytes: &[u8]) -> bool {
     ByteOrder::detect(bytes, MAGICS).is_some()
 }
 
+/// The words that start a file, to be written in little-endian order.
+pub const fn pcap_header(has_nanoseconds: bool, snap_length: u32, link: u16) -> [u32; 6] {
+    const VERSION_2_4: u32 = 0x0004_0002;
+    [MAGICS[has_nanoseconds as usize], VERSION_2_4, 0, 0, snap_length, link as u32]
+}
+
 impl Pcap {
-    pub fn new(reader: &mut Reader) -> io::Result<Self> {
+    pub fn new(reader: &mut Bytes) -> io::Result<Self> {
         let [magic, _version, _, _, _snap_length, link] = read_raw(reader)?;
         let order = ByteOrder::detect(&magic, MAGICS).ok_or_else(|| invalid("not pcap"))?;
         let per_second = if order.word(magic) == MAGICS[0] { MICROSECONDS } else { NANOSECONDS };
@@ -29,7 +35,7 @@ impl Pcap {
         Ok(Self { order, link: link_type(order.word(link) & 0xffff)?, per_second })
     }
 
-    pub fn read_record(&self, reader: &mut Reader, batch: &mut Batch) -> io::Result<()> {
+    pub fn read_record(&self, reader: &mut Bytes, batch: &mut Batch) -> io::Result<()> {
         let [seconds, fraction, stored, wire_length] = self.order.read(reader)?;
         let ticks = u64::from(seconds) * self.per_second + u64::from(fraction);
         let stamp = Stamp { ticks, per_second: self.per_second, offset: 0 };

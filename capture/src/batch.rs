@@ -4,13 +4,13 @@ use std::io::{self, BufRead, Read};
 use std::ops::Range;
 use std::time::Duration;
 
-use flowcut::rules::headers::FiveTuple;
-use flowcut::{Frame, LinkType};
+use flowcut_classifier::{Frame, LinkType};
+use flowcut_rules::headers::FiveTuple;
 
-use super::binary::Link;
-use super::invalid;
-use super::stamp::Stamp;
-use crate::input::Reader;
+use crate::Bytes;
+use crate::binary::Link;
+use crate::invalid;
+use crate::stamp::Stamp;
 
 /// Small enough to stay in the cache between reading and classifying.
 const FULL_PACKETS: usize = 1024;
@@ -36,9 +36,13 @@ pub(super) struct Record {
 /// A frame with all that its capture says of it.
 #[derive(Clone, Copy)]
 pub struct Stored<'a> {
+    /// As much of the frame as was captured.
     pub bytes: &'a [u8],
+    /// Its whole length.
     pub wire_length: u32,
+    /// What it begins with.
     pub link: LinkType,
+    /// The capture's number for that.
     pub link_number: u16,
     /// Since 1970.
     pub time: Option<Duration>,
@@ -47,11 +51,15 @@ pub struct Stored<'a> {
 /// Packets in a form that a worker takes.
 #[derive(Clone, Copy)]
 pub enum Packets<'a> {
+    /// From a capture.
     Frames(&'a [Frame<'a>]),
+    /// From a trace.
     Tuples(&'a [FiveTuple]),
 }
 
 impl<'a> Packets<'a> {
+    /// The number of packets.
+    #[expect(clippy::len_without_is_empty, reason = "only whole batches are asked that")]
     pub fn len(self) -> usize {
         match self {
             Self::Frames(frames) => frames.len(),
@@ -59,6 +67,7 @@ impl<'a> Packets<'a> {
         }
     }
 
+    /// Some of them.
     pub fn slice(self, range: Range<usize>) -> Self {
         match self {
             Self::Frames(frames) => Self::Frames(&frames[range]),
@@ -68,10 +77,12 @@ impl<'a> Packets<'a> {
 }
 
 impl Batch {
+    /// The number of packets.
     pub fn len(&self) -> usize {
         self.records.len() + self.tuples.len()
     }
 
+    /// Whether it has no packet.
     pub fn is_empty(&self) -> bool {
         self.len() == 0
     }
@@ -87,6 +98,7 @@ impl Batch {
         (&self.bytes[record.stored.clone()], record.link.kind)
     }
 
+    /// The frames in order; none for five-tuples.
     pub fn frames(&self) -> impl Iterator<Item = Stored<'_>> {
         self.records.iter().map(|record| Stored {
             bytes: &self.bytes[record.stored.clone()],
@@ -111,11 +123,18 @@ impl Batch {
         use_them(Packets::Frames(&frames))
     }
 
-    pub(super) fn is_full(&self) -> bool {
+    /// The memory that the packets take.
+    pub fn memory(&self) -> usize {
+        self.bytes.len() + size_of_val(&*self.records) + size_of_val(&*self.tuples)
+    }
+
+    /// Whether it is time to hand it on.
+    pub fn is_full(&self) -> bool {
         self.len() >= FULL_PACKETS || self.bytes.len() >= FULL_BYTES
     }
 
-    pub(super) fn clear(&mut self) {
+    /// Drops the packets, and keeps the buffers.
+    pub fn clear(&mut self) {
         self.bytes.clear();
         self.records.clear();
         self.tuples.clear();
@@ -124,7 +143,7 @@ impl Batch {
     /// Reads a frame's bytes. It joins the batch with [`push_frame`](Self::push_frame).
     pub(super) fn read_frame(
         &mut self,
-        reader: &mut Reader,
+        reader: &mut Bytes,
         link: Link,
         stamp: Stamp,
         stored: u32,

@@ -2,10 +2,10 @@
 
 use std::io::{self, BufRead, Read};
 
-use flowcut::rules::classbench;
+use flowcut_rules::classbench;
 
-use super::{Batch, invalid};
-use crate::input::{Reader, is_at_end};
+use crate::{Batch, invalid};
+use crate::{Bytes, is_at_end};
 
 const MAX_LINE: usize = 4096;
 const COLUMNS: usize = 5;
@@ -27,7 +27,7 @@ fn is_line_end(byte: u8) -> bool {
 
 impl Trace {
     /// `None` if a trace cannot start with `magic`, which the reader has yet to yield.
-    pub fn new(magic: &[u8], reader: &mut Reader) -> io::Result<Option<Self>> {
+    pub fn new(magic: &[u8], reader: &mut Bytes) -> io::Result<Option<Self>> {
         let (mark, utf16): (_, Option<fn(_) -> _>) = match magic {
             [0xFF, 0xFE, ..] => (2, Some(u16::from_le_bytes)),
             [0xFE, 0xFF, ..] => (2, Some(u16::from_be_bytes)),
@@ -41,7 +41,7 @@ impl Trace {
         Ok(could_start.then(|| Self { utf16, ..Self::default() }))
     }
 
-    pub fn read_line(&mut self, reader: &mut Reader, batch: &mut Batch) -> io::Result<()> {
+    pub fn read_line(&mut self, reader: &mut Bytes, batch: &mut Batch) -> io::Result<()> {
         self.line.clear();
         let end = match self.utf16 {
             Some(unit) => self.read_utf16(reader, unit)?,
@@ -68,7 +68,7 @@ impl Trace {
     }
 
     /// Returns what ended the line, unless the file did or it is too long.
-    fn read_bytes(&mut self, reader: &mut Reader) -> io::Result<Option<u8>> {
+    fn read_bytes(&mut self, reader: &mut Bytes) -> io::Result<Option<u8>> {
         while self.line.len() < MAX_LINE && !is_at_end(reader)? {
             let bytes = reader.buffer();
             let length = bytes.iter().take_while(|&&byte| !is_line_end(byte)).count();
@@ -85,7 +85,7 @@ impl Trace {
     /// Only a comment may hold more than ASCII, so the rest need not be decoded.
     fn read_utf16(
         &mut self,
-        reader: &mut Reader,
+        reader: &mut Bytes,
         unit: fn([u8; 2]) -> u16,
     ) -> io::Result<Option<u8>> {
         while self.line.len() < MAX_LINE && !is_at_end(reader)? {

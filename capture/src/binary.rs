@@ -2,10 +2,10 @@
 
 use std::io::{self, Read};
 
-use flowcut::LinkType;
+use flowcut_classifier::LinkType;
 
-use super::invalid;
-use crate::input::Reader;
+use crate::Bytes;
+use crate::invalid;
 
 #[derive(Clone, Copy)]
 pub enum ByteOrder {
@@ -54,12 +54,12 @@ impl ByteOrder {
         }
     }
 
-    pub fn read<const N: usize>(self, reader: &mut Reader) -> io::Result<[u32; N]> {
+    pub fn read<const N: usize>(self, reader: &mut Bytes) -> io::Result<[u32; N]> {
         Ok(read_raw(reader)?.map(|bytes| self.word(bytes)))
     }
 }
 
-pub fn read_raw<const N: usize>(reader: &mut Reader) -> io::Result<[[u8; 4]; N]> {
+pub fn read_raw<const N: usize>(reader: &mut Bytes) -> io::Result<[[u8; 4]; N]> {
     let mut words = [[0; 4]; N];
     reader.read_exact(words.as_flattened_mut())?;
     Ok(words)

@@ -2,11 +2,11 @@
 
 use std::io::{self, BufRead};
 
-use super::batch::Record;
-use super::binary::{ByteOrder, link_type, read_raw};
-use super::stamp::{MICROSECONDS, Stamp};
-use super::{Batch, invalid};
-use crate::input::Reader;
+use crate::Bytes;
+use crate::batch::Record;
+use crate::binary::{ByteOrder, link_type, read_raw};
+use crate::stamp::{MICROSECONDS, Stamp};
+use crate::{Batch, invalid};
 
 /// The same in both byte orders.
 const SECTION_HEADER: [u8; 4] = [0x0a, 0x0d, 0x0d, 0x0a];
@@ -20,6 +20,7 @@ const TIME_RESOLUTION: u32 = 9;
 const TIME_OFFSET: u32 = 14;
 /// A block's type and its length, which comes both before and after the body.
 const FRAMING: u32 = 12;
+const MAX_INTERFACES: usize = 1 << 16;
 
 pub struct Pcapng {
     order: ByteOrder,
@@ -38,7 +39,7 @@ struct Interface {
 
 /// The unread part of a block's body.
 struct Body<'a> {
-    reader: &'a mut Reader,
+    reader: &'a mut Bytes,
     order: ByteOrder,
     left: u32,
 }
@@ -48,13 +49,13 @@ pub fn has_magic(bytes: &[u8]) -> bool {
 }
 
 impl Pcapng {
-    pub fn new(reader: &mut Reader) -> io::Result<Self> {
+    pub fn new(reader: &mut Bytes) -> io::Result<Self> {
         let mut pcapng = Self { order: ByteOrder::Little, interfaces: Vec::new() };
         pcapng.read_block(reader, &mut Batch::default())?;
         Ok(pcapng)
     }
 
-    pub fn read_block(&mut self, reader: &mut Reader, batch: &mut Batch) -> io::Result<()> {
+    pub fn read_block(&mut self, reader: &mut Bytes, batch: &mut Batch) -> io::Result<()> {
         let [kind, length] = read_raw(reader)?;
         let mut framing = FRAMING;
         if kind == SECTION_HEADER {
@@ -88,6 +89,11 @@ impl Pcapng {
         batch: &mut Batch,
     ) -> io::Result<Option<Record>> {
         let (interface, stamp, stored, wire_length) = match kind {
+            INTERFACE if self.interfaces.len() == MAX_INTERFACES => {
+                return Err(invalid(format!(
+                    "a section has more than {MAX_INTERFACES} interfaces"
+                )));
+            }
             INTERFACE => {
                 let [link, snap_length] = body.words()?;
                 let (link, epoch) = (self.order.first_half(link), body.epoch()?);
