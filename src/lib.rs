@@ -30,5 +30,5 @@ pub use flowcut_classifier::{
     Burst, CookieLength, Dissector, Fault, Frame, Kernel, Key, LinkType, MAX_BURST, Packet,
     Verdict, Worker,
 };
-pub use flowcut_compiler::{Error, Transaction};
+pub use flowcut_compiler::{Error, Shadow, Transaction, shadows};
 pub use flowcut_rules as rules;

@@ -33,8 +33,12 @@ pub enum Command {
         tcpdump -w - | flowcut classify rules.flow - --per-packet --json")]
     Classify(Classify),
     /// List the rules in precedence order, with warnings and the table's size
-    #[command(after_help = "Example:\n  flowcut check rules.flow")]
+    #[command(after_help = "Example:\n  flowcut check rules.flow --deny-warnings")]
     Check(Check),
+    /// Say which rule takes one packet, and why the others do not
+    #[command(after_help = "Example:\n  flowcut explain rules.flow traffic.pcap --packet 7\n  \
+        flowcut explain rules.flow --rule ntp --fields 'protocol udp; source-port 123'")]
+    Explain(crate::commands::explain::Options),
     /// Write rules in another form, which reads back to the same rules
     Convert(crate::commands::convert::Options),
     /// Measure the classification rate, with the traffic in memory
@@ -57,6 +61,9 @@ pub enum Command {
     #[command(after_help = "The feed is read again when it changes, and on SIGHUP.\n\n\
         Example:\n  flowcut pce feed.flow --listen 127.0.0.1:4189")]
     Pce(crate::commands::pce::Options),
+    /// Print a script that completes flowcut's commands and flags in a shell
+    #[command(after_help = "Example:\n  source <(flowcut completions bash)")]
+    Completions(crate::commands::completions::Options),
 }
 
 pub const MAX_WORKERS: usize = 1024;
@@ -99,11 +106,15 @@ pub struct Job {
 
 impl Job {
     pub fn traffic(&self) -> Result<&Path, Error> {
-        if is_stdin(&self.source.rules) && is_stdin(&self.traffic) {
-            return Err(Error::Usage("RULES and TRAFFIC cannot both be standard input".into()));
-        }
-        Ok(&self.traffic)
+        one_standard_input(&self.source, &self.traffic).map(|()| &*self.traffic)
     }
+}
+
+pub fn one_standard_input(source: &RuleSource, traffic: &Path) -> Result<(), Error> {
+    if is_stdin(&source.rules) && is_stdin(traffic) {
+        return Err(Error::Usage("RULES and TRAFFIC cannot both be standard input".into()));
+    }
+    Ok(())
 }
 
 #[derive(Args)]
@@ -116,6 +127,9 @@ pub struct Classify {
     /// List every rule, however many there are
     #[arg(long, conflicts_with = "per_packet")]
     pub all: bool,
+    /// Also count each rule's matches, whether or not an earlier rule took the packet
+    #[arg(long, conflicts_with = "per_packet")]
+    pub covered: bool,
     /// Carry out the actions by the capture's clock, and write what is left as pcap
     #[arg(long, value_name = "FILE")]
     pub write: Option<PathBuf>,
@@ -138,6 +152,9 @@ pub struct Check {
     pub source: RuleSource,
     #[command(flatten)]
     pub limits: Limits,
+    /// Exit with status 1 if there is any warning
+    #[arg(long)]
+    pub deny_warnings: bool,
     /// Print one JSON object a rule
     #[arg(long)]
     pub json: bool,
@@ -239,4 +256,24 @@ fn update_rate(text: &str) -> Result<f64, &'static str> {
 fn share(text: &str) -> Result<f64, &'static str> {
     let share = text.parse().ok().filter(|share| (0.0..=1.0).contains(share));
     share.ok_or("expected a number from 0 to 1")
+}
+
+#[cfg(test)]
+mod tests {
+    use clap::CommandFactory;
+
+    use super::Arguments;
+
+    #[test]
+    fn the_help_of_every_command_has_an_example_of_it() {
+        let mut waiting = vec![("flowcut".to_owned(), Arguments::command())];
+        while let Some((words, mut command)) = waiting.pop() {
+            let below = command.get_subcommands();
+            waiting
+                .extend(below.map(|each| (format!("{words} {}", each.get_name()), each.clone())));
+            let help = command.render_long_help().to_string();
+            let example = help.split_once("Example").map(|(_, example)| example);
+            assert!(example.is_some_and(|example| example.contains(&words)), "{words}:\n{help}");
+        }
+    }
 }

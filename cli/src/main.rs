@@ -27,6 +27,8 @@ fn main() -> ExitCode {
     let result = match &arguments.command {
         Command::Classify(options) => commands::classify::run(options, &mut out),
         Command::Check(options) => commands::check::run(options, &mut out),
+        Command::Explain(options) => commands::explain::run(options, &mut out),
+        Command::Completions(options) => commands::completions::run(options, &mut out),
         Command::Convert(options) => commands::convert::run(options, &mut out),
         Command::Bench(options) => commands::bench::run(options, &mut out),
         Command::Gen(options) => commands::generate::run(options, &mut out),

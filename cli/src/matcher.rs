@@ -41,6 +41,7 @@ pub struct MatchWorker<'a> {
 }
 
 /// How to match, as the command line has it.
+#[derive(Clone)]
 pub struct Settings {
     /// `None` for the reference matcher.
     kernel: Option<Kernel>,

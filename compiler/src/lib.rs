@@ -1,6 +1,6 @@
 //! Rules to tables, in three steps: `lower` turns operators into sets of key values, `plan` deals
 //! the results out to trees, and `emit` lays the trees out flat. `store` keeps the tables current
-//! as transactions come.
+//! as transactions come. `shadow` finds the rules that never apply.
 //!
 //! Embedders use the `flowcut` crate.
 
@@ -9,8 +9,10 @@ mod error;
 mod lower;
 mod plan;
 mod read_ahead;
+mod shadow;
 mod store;
 
 pub use error::Error;
 pub use flowcut_classifier::actions::paths::Way;
+pub use shadow::{Shadow, shadows};
 pub use store::{Limits, Store, Transaction};

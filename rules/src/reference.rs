@@ -82,7 +82,7 @@ fn tunnel_matches(filter: &TunnelFilter, tunnel: &Tunnel) -> bool {
             .is_none_or(|inner| filter_matches(inner, &tunnel.ethernet, tunnel.ip.as_ref()))
 }
 
-fn tunnel_passes(component: &Component, tunnel: &Tunnel) -> bool {
+pub(crate) fn tunnel_passes(component: &Component, tunnel: &Tunnel) -> bool {
     let Test::Terms(terms) = component.test() else { return false };
     if let (Field::Cookie, Some(Cookie::Short(cookie))) = (component.field(), tunnel.cookie) {
         let terms: Vec<Term> = terms.iter().map(|term| term.for_short_cookie()).collect();
@@ -91,7 +91,7 @@ fn tunnel_passes(component: &Component, tunnel: &Tunnel) -> bool {
     list_holds(terms, tunnel_value(component.field(), tunnel))
 }
 
-fn tunnel_value(field: Field, tunnel: &Tunnel) -> Option<u64> {
+pub(crate) fn tunnel_value(field: Field, tunnel: &Tunnel) -> Option<u64> {
     Some(match (field, tunnel.cookie) {
         (Field::Vni, _) => tunnel.vni?.into(),
         (Field::FlowId, _) => tunnel.flow_id?.into(),
@@ -109,7 +109,7 @@ fn tunnel_value(field: Field, tunnel: &Tunnel) -> Option<u64> {
 }
 
 /// draft-ietf-idr-flowspec-l2vpn §2.1.
-fn ethernet_passes(component: &Component, ethernet: &Ethernet) -> bool {
+pub(crate) fn ethernet_passes(component: &Component, ethernet: &Ethernet) -> bool {
     match (component.field(), component.test(), ethernet.addresses) {
         (Field::SourceMac, Test::Mac(prefix), Some(macs)) => mac_holds(prefix, macs.source),
         (_, Test::Mac(prefix), Some(macs)) => mac_holds(prefix, macs.destination),
@@ -118,7 +118,7 @@ fn ethernet_passes(component: &Component, ethernet: &Ethernet) -> bool {
     }
 }
 
-fn ethernet_value(field: Field, ethernet: &Ethernet) -> Option<u64> {
+pub(crate) fn ethernet_value(field: Field, ethernet: &Ethernet) -> Option<u64> {
     Some(match field {
         Field::EtherType => ethernet.ether_type?.into(),
         Field::Dsap => ethernet.llc?.dsap.into(),
@@ -142,7 +142,7 @@ fn mac_holds(prefix: &MacPrefix, address: [u8; 6]) -> bool {
     (0..prefix.length()).all(|index| bit(prefix.address(), index) == bit(address, index))
 }
 
-fn ip_passes(component: &Component, ip: &Ip) -> bool {
+pub(crate) fn ip_passes(component: &Component, ip: &Ip) -> bool {
     match (component.field(), component.test()) {
         (Field::Source, Test::Prefix(prefix)) => prefix_holds(prefix, ip.source),
         (_, Test::Prefix(prefix)) => prefix_holds(prefix, ip.destination),
@@ -159,7 +159,7 @@ fn ip_passes(component: &Component, ip: &Ip) -> bool {
     }
 }
 
-fn ip_value(field: Field, ip: &Ip) -> Option<u64> {
+pub(crate) fn ip_value(field: Field, ip: &Ip) -> Option<u64> {
     Some(match (field, ip.transport) {
         (Field::Protocol, _) => ip.protocol?.into(),
         (Field::SourcePort, Some(Transport::Ports { source, .. })) => source.into(),

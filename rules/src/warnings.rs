@@ -1,9 +1,10 @@
 //! What is legal in a rule but probably not meant.
 
+use crate::model::truth::{always_holds, can_hold};
 use crate::reference::list_holds;
 use crate::{
-    BitTest, Comparison, Component, Family, Field, FieldKind, Filter, Operator, Part, Prefix, Rule,
-    Term, Test, TunnelFilter, TunnelKind, wire,
+    Comparison, Component, Family, Field, Filter, Operator, Part, Prefix, Rule, Term, Test,
+    TunnelFilter, TunnelKind, wire,
 };
 
 const ICMP: u64 = 1;
@@ -31,7 +32,10 @@ impl Rule {
             self.check_filter(self.filter(), &mut warnings);
         }
         if let Some(tunnel) = self.tunnel() {
-            tunnel.components().iter().for_each(|found| check_component(found, &mut warnings));
+            tunnel
+                .components()
+                .iter()
+                .for_each(|found| check_component(found, None, &mut warnings));
             warnings.extend(impossible_tunnel(tunnel));
             let family = tunnel.inner().and_then(Filter::family);
             warnings.extend(other_family(tunnel.components(), Field::ProtocolType, family));
@@ -46,7 +50,7 @@ impl Rule {
 
     fn check_filter(&self, filter: &Filter, warnings: &mut Vec<String>) {
         for component in filter.components() {
-            check_component(component, warnings);
+            check_component(component, filter.family(), warnings);
             let field = component.field();
             if !field.is_in_fsv1() && self.order().is_none() {
                 warnings.push(format!("FSv1 has no wire form for `{field}`; add an `order`"));
@@ -55,13 +59,14 @@ impl Rule {
         warnings.extend(wrong_icmp(filter).map(String::from));
         warnings.extend(other_family(filter.components(), Field::EtherType, filter.family()));
         warnings.extend(impossible_protocol(filter));
+        warnings.extend(disjoint_addresses(filter));
         warnings.extend(transport_in_later_fragments(filter));
         warnings.extend(impossible_framing(filter.part(Part::Ethernet)));
     }
 }
 
-fn check_component(component: &Component, warnings: &mut Vec<String>) {
-    warnings.extend(pointless_terms(component));
+fn check_component(component: &Component, family: Option<Family>, warnings: &mut Vec<String>) {
+    warnings.extend(pointless_terms(component, family));
     if let Test::Multicast(flow) = component.test() {
         let (group, all) = (flow.destination(), Prefix::multicast_range(flow.family()));
         if group.length() < all.length() || group.pattern() & all.mask() != all.pattern() {
@@ -116,75 +121,48 @@ fn impossible_tunnel(tunnel: &TunnelFilter) -> Option<String> {
     Some(format!("the rule can never match: {reason}"))
 }
 
-fn pointless_terms(component: &Component) -> Option<String> {
+fn pointless_terms(component: &Component, family: Option<Family>) -> Option<String> {
     let Test::Terms(terms) = component.test() else { return None };
     let groups = || terms.chunk_by(|_, next| next.is_and());
     let field = component.field();
-    let can_hold = |group: &[Term]| {
-        let short = || group.iter().map(|term| term.for_short_cookie()).collect::<Vec<_>>();
-        can_hold(field, group) || field == Field::Cookie && can_hold(field, &short())
-    };
+    let can_hold = |group: &[Term]| can_hold(field, group);
     if !groups().all(can_hold) {
         let part = if groups().any(can_hold) { "part of " } else { "" };
         return Some(format!("{part}`{component}` can never match"));
     }
-    lacks_an_and(terms).then(|| {
-        format!("`{component}` is an OR and so holds for every value; join the terms with `&`")
-    })
-}
-
-/// Whether two lone terms cover every value, as `!=80 !=8080` and `>=1024 <=2047` do.
-fn lacks_an_and(terms: &[Term]) -> bool {
-    let lone = |comparison| {
-        terms.chunk_by(|_, next| next.is_and()).filter_map(move |group| match group {
-            [term] if term.operator == Operator::Compare(comparison) => Some(term.value),
-            _ => None,
-        })
-    };
-    let from = lone(Comparison::Greater).chain(lone(Comparison::GreaterOrEqual)).min();
-    let to = lone(Comparison::Less).chain(lone(Comparison::LessOrEqual)).max();
-    lone(Comparison::NotEqual).min() != lone(Comparison::NotEqual).max()
-        || from.zip(to).is_some_and(|(from, to)| from < to)
-}
-
-/// Whether some packet passes a group of ANDed terms. `!=` is taken to leave some value over.
-fn can_hold(field: Field, group: &[Term]) -> bool {
-    let holds = |data| list_holds(group, Some(data));
-    match field {
-        Field::Fragment => WHOLE_OR_FIRST
-            .into_iter()
-            .chain(LATER_FRAGMENTS)
-            .any(|place| allows_place(group, place)),
-        _ if field.kind() == FieldKind::Bitmask => {
-            let mask = |tests: [BitTest; 2]| {
-                let terms =
-                    group.iter().filter(|t| tests.map(Operator::Bits).contains(&t.operator));
-                terms.fold(0, |bits, term| bits | term.value)
-            };
-            let forced = mask([BitTest::All, BitTest::None]);
-            let (set, free) =
-                (mask([BitTest::All; 2]), mask([BitTest::Any, BitTest::NotAll]) & !forced);
-            std::iter::successors(Some(free), |bits| Some(bits.checked_sub(1)? & free))
-                .any(|bits| holds(set | bits))
-        }
-        _ => {
-            let (mut low, mut high) = (0, i128::from(field.max_value()));
-            for term in group {
-                let value = i128::from(term.value);
-                let (least, most) = match term.operator {
-                    Operator::Compare(Comparison::False) => return false,
-                    Operator::Compare(Comparison::Equal) => (value, value),
-                    Operator::Compare(Comparison::Greater) => (value + 1, high),
-                    Operator::Compare(Comparison::GreaterOrEqual) => (value, high),
-                    Operator::Compare(Comparison::Less) => (low, value - 1),
-                    Operator::Compare(Comparison::LessOrEqual) => (low, value),
-                    _ => continue,
-                };
-                (low, high) = (low.max(least), high.min(most));
-            }
-            low <= high
-        }
+    // Dropping `dont-fragment` from an IPv6 rule leaves an empty mask, and has its own warning.
+    if (field, family) == (Field::Fragment, Some(Family::Ipv6))
+        && terms.iter().any(|term| term.value == 0)
+    {
+        return None;
     }
+    if always_holds(field, terms) {
+        let advice = if groups().count() > 1 {
+            "the list is an OR, and `&` is AND"
+        } else {
+            "it only asks that the packet has the field"
+        };
+        return Some(format!("`{component}` holds for every value; {advice}"));
+    }
+    // The ends of a range such as `0-1023` are meant.
+    let is_bound = |term: &&Term| Term::range(0, 0).iter().any(|end| end.operator == term.operator);
+    let mut others = terms.iter().filter(|term| !is_bound(term));
+    others
+        .any(|&term| always_holds(field, &[term]))
+        .then(|| format!("a term of `{component}` is always true"))
+}
+
+/// A `multicast` flow tests the same addresses as `source` and `destination`.
+fn disjoint_addresses(filter: &Filter) -> Option<String> {
+    let Test::Multicast(flow) = filter.part(Part::Ip).last()?.test() else { return None };
+    let clash = filter.components().iter().find(|component| {
+        let Test::Prefix(own) = component.test() else { return false };
+        let is_source = component.field() == Field::Source;
+        let other = if is_source { flow.source() } else { Some(flow.destination()) };
+        other
+            .is_some_and(|other| (own.pattern() ^ other.pattern()) & own.mask() & other.mask() != 0)
+    })?;
+    Some(format!("the rule can never match: `{clash}` lies outside its `multicast` flow"))
 }
 
 /// Transport fields exist only in some protocols (RFC 8955 §4.2.2.4 to §4.2.2.9).

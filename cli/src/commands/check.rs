@@ -1,7 +1,9 @@
 //! `flowcut check`.
 
-use std::io::Write;
+use std::io::{self, Write};
 
+use flowcut::rules::text::ParsedRule;
+use flowcut::{Shadow, Stats};
 use indicatif::HumanBytes;
 use serde_json::json;
 
@@ -20,16 +22,56 @@ pub fn run(options: &Check, out: &mut impl Write) -> Result<(), Error> {
         limited(&options.limits),
     )?
     .stats();
+    warn_of_shadows(&mut rules);
     rules.sort_by_cached_key(|parsed| (parsed.rule.precedence(), parsed.rule.name().to_owned()));
 
-    if options.json {
-        for parsed in &rules {
-            let line = json!({ "name": parsed.rule.name(), "line": parsed.line, "warnings": parsed.warnings });
-            write_json(out, &line)?;
-        }
-        return Ok(());
+    let written =
+        if options.json { write_lines(out, &rules) } else { write_text(out, &name, &rules, stats) };
+    // The verdict stands even if the reader has closed the pipe.
+    let warnings = warning_count(&rules);
+    if options.deny_warnings && warnings > 0 {
+        let _ = out.flush();
+        let cause = format!("{} (--deny-warnings)", counted(warnings, "warning"));
+        return Err(Error::in_file(name, cause));
     }
+    Ok(written?)
+}
 
+fn warn_of_shadows(rules: &mut [ParsedRule]) {
+    for shadow in flowcut::shadows(rules.iter().map(|parsed| &parsed.rule)) {
+        match shadow {
+            Shadow::Covered { rule, by, .. } => {
+                let name =
+                    |&by: &usize| format!("{} (line {})", rules[by].rule.name(), rules[by].line);
+                let names = by.iter().map(name).collect::<Vec<_>>().join(" and ");
+                rules[rule]
+                    .warnings
+                    .push(format!("the rule never applies: it is shadowed by {names}"));
+            }
+            Shadow::Undecided { rule, .. } => rules[rule].warnings.push(
+                "too many earlier rules overlap this one to tell whether it is shadowed".into(),
+            ),
+            _ => {}
+        }
+    }
+}
+
+fn warning_count(rules: &[ParsedRule]) -> u64 {
+    rules.iter().map(|parsed| parsed.warnings.len() as u64).sum()
+}
+
+fn write_lines(out: &mut impl Write, rules: &[ParsedRule]) -> io::Result<()> {
+    rules.iter().try_for_each(|ParsedRule { rule, line, warnings, .. }| {
+        write_json(out, &json!({ "name": rule.name(), "line": line, "warnings": warnings }))
+    })
+}
+
+fn write_text(
+    out: &mut impl Write,
+    name: &str,
+    rules: &[ParsedRule],
+    stats: Stats,
+) -> io::Result<()> {
     let mut table = Table::new([
         ("RULE", Left),
         ("LINE", Right),
@@ -37,7 +79,7 @@ pub fn run(options: &Check, out: &mut impl Write) -> Result<(), Error> {
         ("ACTIONS", Left),
         ("MATCH", Left),
     ]);
-    for parsed in &rules {
+    for parsed in rules {
         let rule = &parsed.rule;
         table.push([
             rule.name().into(),
@@ -51,22 +93,19 @@ pub fn run(options: &Check, out: &mut impl Write) -> Result<(), Error> {
         table.write(out)?;
         writeln!(out)?;
     }
-    let mut warnings = 0;
-    for parsed in &rules {
+    for parsed in rules {
         for warning in &parsed.warnings {
             let text = format!("{name}:{}: {}: {warning}", parsed.line, parsed.rule.name());
             writeln!(out, "warning: {}", printable(&text))?;
-            warnings += 1;
         }
     }
     writeln!(
         out,
         "{}, {}; the table takes {}: {}, {} with bitmap leaves",
         counted(rules.len() as u64, "rule"),
-        counted(warnings, "warning"),
+        counted(warning_count(rules), "warning"),
         HumanBytes(stats.bytes as u64),
         counted(stats.trees as u64, "tree"),
         stats.bitmaps,
-    )?;
-    Ok(())
+    )
 }

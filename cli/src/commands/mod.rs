@@ -3,7 +3,9 @@
 pub mod bench;
 pub mod check;
 pub mod classify;
+pub mod completions;
 pub mod convert;
+pub mod explain;
 pub mod generate;
 pub mod pce;
 pub mod run;

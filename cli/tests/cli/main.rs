@@ -1,11 +1,13 @@
 //! Runs the `flowcut` program as a user would.
 
+mod answers;
 mod captures;
 mod classify;
 mod commands;
 mod convert;
 mod corpus;
 mod errors;
+mod explain;
 mod frames;
 mod program;
 mod refusals;

@@ -46,7 +46,7 @@ impl Lists {
     }
 
     /// `None` for no values at all.
-    pub(super) fn values(&mut self, span: Span, intervals: &[Interval]) -> Option<Values> {
+    pub fn values(&mut self, span: Span, intervals: &[Interval]) -> Option<Values> {
         match *intervals {
             [] => None,
             [(low, high)] if span.bits <= 32 => Some(Values::Range(low as u32, high as u32)),

@@ -8,7 +8,7 @@ use super::{Constraint, Lists, Values};
 
 /// An AND of constraints, at most one on each span.
 #[derive(Clone, Default)]
-pub(super) struct Draft {
+pub(crate) struct Draft {
     pub constraints: SmallVec<[Constraint; 10]>,
     pub matches_nothing: bool,
 }

@@ -12,7 +12,7 @@ use super::{Lists, Values};
 
 /// Lowers one rule at a time.
 #[derive(Default)]
-pub(super) struct Lowering<'a> {
+pub(crate) struct Lowering<'a> {
     /// The rule is the OR of these.
     pub drafts: Vec<Draft>,
     pub lists: Lists,
@@ -97,12 +97,12 @@ impl<'a> Lowering<'a> {
         })
     }
 
-    pub fn require(&mut self, place: Place, values: Option<Values>) {
+    pub(super) fn require(&mut self, place: Place, values: Option<Values>) {
         self.require_any(&[&[(place, values)]]);
     }
 
     /// Requires all of one choice, or all of another.
-    pub fn require_any(&mut self, choices: &[&[Requirement]]) {
+    pub(super) fn require_any(&mut self, choices: &[&[Requirement]]) {
         let count = self.drafts.len();
         for _ in 1..choices.len() {
             self.drafts.extend_from_within(..count);

@@ -14,7 +14,8 @@ use flowcut_classifier::table::{Depth, Mark};
 use flowcut_rules::Rule;
 
 use crate::Error;
-use lowering::Lowering;
+pub(crate) use draft::Draft;
+pub(crate) use lowering::Lowering;
 
 /// What a planner's copy of an entry has bits for.
 const MAX_ENTRIES: usize = 1 << 26;

@@ -3,6 +3,7 @@
 mod action;
 mod component;
 mod error;
+mod explain;
 mod field;
 mod filter;
 mod identity;
@@ -13,12 +14,14 @@ mod path;
 mod prefix;
 mod rule;
 mod term;
+pub(crate) mod truth;
 mod tunnel;
 mod vpn;
 
 pub use action::{Actions, Dscp, Rate, Redirect};
 pub use component::{Component, Test};
 pub use error::RuleError;
+pub use explain::{Mismatch, Ranking};
 pub use field::{Field, FieldKind, Part};
 pub use filter::Filter;
 pub use identity::{FsId, Identity, SpeakerId};

@@ -1,6 +1,7 @@
 //! `flowcut classify`.
 
 mod clock;
+mod covered;
 mod enforce;
 mod relay;
 mod tally;
@@ -26,9 +27,13 @@ pub fn run(options: &Classify, out: &mut impl Write) -> Result<(), Error> {
     let traffic = options.job.traffic()?;
     enforce::check_outputs(options)?;
     let (rules, paths) = rule_file::load_and_warn(&options.job.source)?;
+    let covered =
+        options.covered.then(|| covered::matcher(&rules, settings.clone())).transpose()?;
     let matcher = Matcher::new(rules, settings.for_actions(paths, options.drop_faults))?;
+    let matchers: Vec<_> = std::iter::once(matcher).chain(covered).collect();
+    let matcher = &matchers[0];
     let mut capture = Capture::open(traffic)?;
-    let mut enforcer = Enforcer::new(options, &matcher, &capture)?;
+    let mut enforcer = Enforcer::new(options, matcher, &capture)?;
     // A bar would garble lines that go to the same terminal.
     if !(options.per_packet && io::stdout().is_terminal()) {
         capture.show_progress();
@@ -37,8 +42,22 @@ pub fn run(options: &Classify, out: &mut impl Write) -> Result<(), Error> {
     let actions = by_id(&rules, Action::Accept, |rule| Action::of(rule.actions()));
     let mut lines = options.per_packet.then(|| PacketLines::new(&rules, options.json));
     let mut tally = Tally::new(actions.len(), !capture.is_trace());
+    // Both matchers rank the rules alike, but each gives its own ids.
+    let mut own_ids = Vec::new();
+    if let Some(covered) = matchers.get(1) {
+        let twins = covered.engine.rules();
+        own_ids = by_id(&twins, 0, |_| 0);
+        for (twin, rule) in twins.iter().zip(&rules) {
+            own_ids[twin.id().index()] = rule.id().index();
+        }
+        tally.count_matches();
+    }
 
-    let mut report = |batch: &Batch, outcome: &Outcome| {
+    let mut report = |batch: &Batch, outcomes: &[Outcome]| {
+        for (index, twin) in outcomes[1..].iter().flat_map(|covered| &covered.applied) {
+            tally.add_match(own_ids[twin.index()], batch.wire_length(*index));
+        }
+        let outcome = &outcomes[0];
         for (index, (ids, &fault)) in outcome.rules().zip(&outcome.faults).enumerate() {
             let action = ids.clone().map(|id| actions[id]).min().unwrap_or(Action::Accept);
             match &mut lines {
@@ -49,11 +68,11 @@ pub fn run(options: &Classify, out: &mut impl Write) -> Result<(), Error> {
         Ok(())
     };
     let mut reported = Ok(());
-    relay::classify(&mut capture, &matcher, options.job.workers, |batch, outcome| {
-        let Some(enforcer) = &mut enforcer else { return report(batch, outcome) };
+    relay::classify(&mut capture, &matchers, options.job.workers, |batch, outcomes| {
+        let Some(enforcer) = &mut enforcer else { return report(batch, outcomes) };
         // The files are finished even if the report's reader, such as `head`, has gone.
         if reported.is_ok() {
-            reported = report(batch, outcome);
+            reported = report(batch, outcomes);
         }
         enforcer.enforce(batch)
     })?;

@@ -15,26 +15,27 @@ const BATCHES_PER_PARCEL: usize = 8;
 const PARCELS_PER_WORKER: usize = 2;
 
 /// Batches on their way to a worker, or back.
-type Parcel = Vec<(Batch, Outcome)>;
+type Parcel = Vec<(Batch, Vec<Outcome>)>;
 
 /// Calls `report` for each batch in the order of the file, also for all those before an error.
+/// It gets an outcome for each matcher.
 pub fn classify(
     capture: &mut Capture,
-    matcher: &Matcher,
+    matchers: &[Matcher],
     workers: usize,
-    mut report: impl FnMut(&Batch, &Outcome) -> Result<(), Error>,
+    mut report: impl FnMut(&Batch, &[Outcome]) -> Result<(), Error>,
 ) -> Result<(), Error> {
     if workers == 1 {
-        let mut worker = matcher.worker();
-        let (mut batch, mut outcome) = Default::default();
+        let mut own: Vec<_> = matchers.iter().map(Matcher::worker).collect();
+        let (mut batch, mut outcomes) = Default::default();
         while capture.next_batch(&mut batch)? {
-            apply(&mut worker, &batch, &mut outcome);
-            report(&batch, &outcome)?;
+            apply(&mut own, &batch, &mut outcomes);
+            report(&batch, &outcomes)?;
         }
         return Ok(());
     }
     thread::scope(|scope| {
-        let lanes = (0..workers).map(|_| start(scope, matcher)).collect::<Result<Vec<_>, _>>()?;
+        let lanes = (0..workers).map(|_| start(scope, matchers)).collect::<Result<Vec<_>, _>>()?;
         let (mut sent, mut received) = (0, 0);
         let mut has_more = Ok(true);
         while matches!(has_more, Ok(true)) || received < sent {
@@ -42,7 +43,7 @@ pub fn classify(
             if !matches!(has_more, Ok(true)) || sent - received == workers * PARCELS_PER_WORKER {
                 parcel = lanes[received % workers].1.recv().expect("a worker returns each parcel");
                 received += 1;
-                parcel.iter().try_for_each(|(batch, outcome)| report(batch, outcome))?;
+                parcel.iter().try_for_each(|(batch, outcomes)| report(batch, outcomes))?;
             }
             if matches!(has_more, Ok(true)) {
                 has_more = fill(capture, &mut parcel);
@@ -54,19 +55,25 @@ pub fn classify(
     })
 }
 
-fn apply(worker: &mut MatchWorker, batch: &Batch, outcome: &mut Outcome) {
-    batch.with_packets(batch.len(), |packets| worker.apply(packets, outcome));
+fn apply(workers: &mut [MatchWorker], batch: &Batch, outcomes: &mut Vec<Outcome>) {
+    outcomes.resize_with(workers.len(), Outcome::default);
+    batch.with_packets(batch.len(), |packets| {
+        workers
+            .iter_mut()
+            .zip(outcomes)
+            .for_each(|(worker, outcome)| worker.apply(packets, outcome));
+    });
 }
 
 fn start<'scope>(
     scope: &'scope Scope<'scope, '_>,
-    matcher: &'scope Matcher,
+    matchers: &'scope [Matcher],
 ) -> Result<(Sender<Parcel>, Receiver<Parcel>), Error> {
     let ((to_worker, inbox), (outbox, from_worker)) = (mpsc::channel::<Parcel>(), mpsc::channel());
     let work = move || {
-        let mut worker = matcher.worker();
+        let mut own: Vec<_> = matchers.iter().map(Matcher::worker).collect();
         for mut parcel in inbox {
-            parcel.iter_mut().for_each(|(batch, outcome)| apply(&mut worker, batch, outcome));
+            parcel.iter_mut().for_each(|(batch, outcomes)| apply(&mut own, batch, outcomes));
             if outbox.send(parcel).is_err() {
                 return;
             }

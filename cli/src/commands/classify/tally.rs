@@ -33,6 +33,8 @@ impl Count {
 pub struct Tally {
     /// By the index of the id.
     rules: Vec<Count>,
+    /// Likewise, with the packets that an earlier rule took. Empty unless asked for.
+    matches: Vec<Count>,
     total: Count,
     unmatched: Count,
     discarded: u64,
@@ -43,6 +45,14 @@ pub struct Tally {
 impl Tally {
     pub fn new(ids: usize, has_bytes: bool) -> Self {
         Self { rules: vec![Count::default(); ids], has_bytes, ..Self::default() }
+    }
+
+    pub fn count_matches(&mut self) {
+        self.matches = vec![Count::default(); self.rules.len()];
+    }
+
+    pub fn add_match(&mut self, id: usize, bytes: u32) {
+        self.matches[id].add(bytes);
     }
 
     pub fn add(
@@ -71,6 +81,10 @@ impl Tally {
         self.rules[rule.id().index()]
     }
 
+    fn matches(&self, rule: &InstalledRule) -> Option<Count> {
+        self.matches.get(rule.id().index()).copied()
+    }
+
     fn matched(&self) -> u64 {
         self.total.packets - self.unmatched.packets
     }
@@ -84,12 +98,16 @@ impl Tally {
     ) -> io::Result<()> {
         for rule in rules {
             let count = self.count(rule);
-            let line = json!({
+            let mut line = json!({
                 "name": rule.name(),
                 "packets": count.packets,
                 "bytes": count.bytes,
                 "action": Action::of(rule.actions()).word(),
             });
+            if let Some(matches) = self.matches(rule) {
+                line["matched_packets"] = matches.packets.into();
+                line["matched_bytes"] = matches.bytes.into();
+            }
             write_json(out, &line)?;
         }
         let mut summary = json!({
@@ -115,8 +133,9 @@ impl Tally {
         let mut ranks: Vec<usize> = (0..rules.len()).collect();
         let is_cut = ranks.len() > MAX_ROWS && !all;
         if is_cut {
-            ranks.retain(|&rank| self.count(&rules[rank]).packets > 0);
-            ranks.sort_by_key(|&rank| Reverse(self.count(&rules[rank]).packets));
+            let load = |rule| self.matches(rule).unwrap_or(self.count(rule)).packets;
+            ranks.retain(|&rank| load(&rules[rank]) > 0);
+            ranks.sort_by_key(|&rank| Reverse(load(&rules[rank])));
         }
         let shown = if is_cut { &ranks[..ranks.len().min(MAX_ROWS)] } else { &ranks };
 
@@ -125,32 +144,46 @@ impl Tally {
             ("PACKETS", Right),
             ("SHARE", Right),
             ("BYTES", Right),
+            ("MATCHES", Right),
             ("ACTIONS", Left),
         ]);
         for &rank in shown {
             let rule = &rules[rank];
-            table.push(self.row(rule.name(), self.count(&rules[rank]), rule.actions().to_string()));
+            table.push(self.row(
+                rule.name(),
+                self.count(rule),
+                self.matches(rule),
+                rule.actions().to_string(),
+            ));
         }
-        table.push(self.row("(no match)", self.unmatched, "accept".into()));
+        table.push(self.row("(no match)", self.unmatched, None, "accept".into()));
         table.write(out)?;
         writeln!(out)?;
         if is_cut {
             let (rules, used) =
                 (counted(rules.len() as u64, "rule"), HumanCount(ranks.len() as u64));
             let shown = shown.len();
+            let verb = if self.matches.is_empty() { "applied" } else { "matched" };
             writeln!(
                 out,
-                "{used} of {rules} applied; the busiest {shown} are shown (--all lists every rule)"
+                "{used} of {rules} {verb}; the busiest {shown} are shown (--all lists every rule)"
             )?;
         }
         self.write_summary(out, kernel)
     }
 
-    fn row(&self, name: &str, count: Count, actions: String) -> [String; 5] {
+    fn row(
+        &self,
+        name: &str,
+        count: Count,
+        matches: Option<Count>,
+        actions: String,
+    ) -> [String; 6] {
+        let matches = matches.map_or(String::new(), |all| HumanCount(all.packets).to_string());
         let bytes =
             if self.has_bytes { HumanCount(count.bytes).to_string() } else { String::new() };
         let share = percent(count.packets, self.total.packets);
-        [name.into(), HumanCount(count.packets).to_string(), share, bytes, actions]
+        [name.into(), HumanCount(count.packets).to_string(), share, bytes, matches, actions]
     }
 
     fn write_summary(&self, out: &mut impl Write, kernel: &str) -> io::Result<()> {

@@ -1,0 +1,93 @@
+//! Whether a list of terms holds for no value of its field, or for every one.
+
+use smallvec::SmallVec;
+
+use crate::reference::list_holds;
+use crate::{BitTest, Comparison, Field, FieldKind, Operator, Term};
+
+/// The fragment bits that a packet can have (RFC 8955 §4.2.2.12).
+const FRAGMENTS: [u64; 8] = [0, 1, 4, 5, 2, 3, 10, 11];
+
+/// Whether some packet passes a group of ANDed terms.
+pub(crate) fn can_hold(field: Field, group: &[Term]) -> bool {
+    let holds = |data| list_holds(group, Some(data));
+    match field {
+        Field::Fragment => FRAGMENTS.into_iter().any(holds),
+        _ if field.kind() == FieldKind::Bitmask => {
+            let mask = |tests: [BitTest; 2]| {
+                let terms =
+                    group.iter().filter(|t| tests.map(Operator::Bits).contains(&t.operator));
+                terms.fold(0, |bits, term| bits | term.value)
+            };
+            let forced = mask([BitTest::All, BitTest::None]);
+            let (set, free) =
+                (mask([BitTest::All; 2]), mask([BitTest::Any, BitTest::NotAll]) & !forced);
+            subsets(free & field.max_value()).any(|bits| holds(set & field.max_value() | bits))
+        }
+        _ => {
+            !passing(group, field.max_value()).is_empty()
+                || field == Field::Cookie && !passing(&short(group), u32::MAX.into()).is_empty()
+        }
+    }
+}
+
+/// Whether every packet that has the field passes the list.
+pub(crate) fn always_holds(field: Field, terms: &[Term]) -> bool {
+    let holds = |data| list_holds(terms, Some(data));
+    match field {
+        _ if !holds(0) => false,
+        Field::Fragment => FRAGMENTS.into_iter().all(holds),
+        _ if field.kind() == FieldKind::Bitmask => {
+            subsets(terms.iter().fold(0, |bits, term| bits | term.value)).all(holds)
+        }
+        _ => {
+            fills(terms, field.max_value())
+                && (field != Field::Cookie || fills(&short(terms), u32::MAX.into()))
+        }
+    }
+}
+
+fn short(terms: &[Term]) -> Vec<Term> {
+    terms.iter().map(|term| term.for_short_cookie()).collect()
+}
+
+fn subsets(mask: u64) -> impl Iterator<Item = u64> {
+    std::iter::successors(Some(mask), move |bits| Some(bits.checked_sub(1)? & mask))
+}
+
+fn fills(terms: &[Term], max: u64) -> bool {
+    let groups = terms.chunk_by(|_, next| next.is_and());
+    let mut runs: Vec<_> = groups.flat_map(|group| passing(group, max)).collect();
+    runs.sort_unstable();
+    let first_gap = |gap: i128, (low, high): (i128, i128)| {
+        if low <= gap { gap.max(high + 1) } else { gap }
+    };
+    runs.into_iter().fold(0, first_gap) > max.into()
+}
+
+/// The runs of values up to `max` that pass a group of ANDed comparisons.
+fn passing(group: &[Term], max: u64) -> SmallVec<[(i128, i128); 2]> {
+    let (mut low, mut high) = (0, i128::from(max));
+    let mut holes = SmallVec::<[i128; 2]>::new();
+    for term in group {
+        let value = i128::from(term.value);
+        match term.operator {
+            Operator::Compare(Comparison::False) => high = -1,
+            Operator::Compare(Comparison::Equal) => (low, high) = (low.max(value), high.min(value)),
+            Operator::Compare(Comparison::Greater) => low = low.max(value + 1),
+            Operator::Compare(Comparison::GreaterOrEqual) => low = low.max(value),
+            Operator::Compare(Comparison::Less) => high = high.min(value - 1),
+            Operator::Compare(Comparison::LessOrEqual) => high = high.min(value),
+            Operator::Compare(Comparison::NotEqual) => holes.push(value),
+            _ => {}
+        }
+    }
+    holes.retain(|hole| *hole <= high);
+    holes.sort_unstable();
+    let mut runs = SmallVec::new();
+    for end in holes.into_iter().chain([high + 1]) {
+        runs.extend((low < end).then_some((low, end - 1)));
+        low = low.max(end + 1);
+    }
+    runs
+}
