@@ -53,12 +53,26 @@ fn warnings_of_constant_tests_are_exact() {
         ("tcp-flags syn&=0", "is always true"),
         ("port 5&!=5", "can never match"),
         ("port 5-6&!=6&!=5", "can never match"),
+        ("port 1; source-port 2; destination-port >1", "can never match"),
+        (
+            "ethernet { source-mac 02:00:00:00:00:01; source-mac-bits group; } dscp 1",
+            "can never match",
+        ),
+        ("tunnel vxlan { vni 1; } protocol tcp", "carries no tunnel"),
+        ("tunnel { cookie 1; flags 1; } dscp 1", "can never match"),
         ("destination 10.0.0.0/8; multicast * *", "can never match"),
     ] {
         let found = warnings(block);
         assert!(matches!(&found[..], [only] if only.contains(warning)), "{block}: {found:?}");
     }
-    for block in ["port 0-1023", "port [ <80 >80 ]", "port 5-7&!=6", "tcp-flags [ syn !ack ]"] {
+    for block in [
+        "port 0-1023",
+        "port 1-2; source-port 2; destination-port 9",
+        "tunnel { } protocol udp",
+        "port [ <80 >80 ]",
+        "port 5-7&!=6",
+        "tcp-flags [ syn !ack ]",
+    ] {
         assert_eq!(warnings(block), [""; 0], "{block}");
     }
 }

@@ -1,3 +1,4 @@
+use flowcut_rules::headers::{Ip, Transport};
 use flowcut_rules::{ReferenceMatcher, text};
 use flowcut_testkit::Scenario;
 
@@ -36,6 +37,30 @@ fn natural_covers_are_found_and_their_converses_are_not() {
     assert_eq!(shadows(&halves), [Shadow::Covered { rule: 2, by: vec![0, 1] }]);
 }
 
+/// A scenario pairs any transport header with any protocol. No frame does (RFC 8955 §4.2.2.4).
+fn gate_transport(ip: &mut Ip) {
+    let icmp = if ip.source.is_ipv4() { 1 } else { 58 };
+    ip.transport = match (ip.transport, ip.protocol) {
+        _ if ip.fragment.is_some_and(|fragment| fragment.has_offset) => None,
+        (Some(Transport::Ports { .. }), Some(6)) => ip.transport,
+        (Some(Transport::Ports { source, destination, .. }), Some(17)) => {
+            Some(Transport::Ports { source, destination, tcp_flags: None })
+        }
+        (Some(Transport::Icmp { .. }), Some(protocol)) if protocol == icmp => ip.transport,
+        _ => None,
+    };
+}
+
+/// Gives the packet the protocol that its transport header belongs to.
+fn suit_protocol(ip: &mut Ip) {
+    ip.protocol = match ip.transport {
+        Some(Transport::Ports { tcp_flags: Some(_), .. }) => Some(6),
+        Some(Transport::Ports { .. }) => Some(17),
+        Some(_) => Some(if ip.source.is_ipv4() { 1 } else { 58 }),
+        None => ip.protocol,
+    };
+}
+
 #[test]
 fn shadowed_rules_never_apply_and_no_pair_is_missed() {
     let (mut covered, mut witnessed) = (0, 0);
@@ -59,8 +84,28 @@ fn shadowed_rules_never_apply_and_no_pair_is_missed() {
             rule.warnings().iter().any(|text| text.contains("never") && !text.starts_with("part"))
         };
         let dead: Vec<_> = rules.iter().filter(is_dead).collect();
-        for _ in 0..200 {
-            let packet = scenario.packet(rules);
+        for (rank, rule) in rules.iter().enumerate() {
+            assert!(
+                regions.of(rank).count() > 0 || is_dead(&rule),
+                "seed {seed}: no warning: {rule}"
+            );
+        }
+        for round in 0..300 {
+            let mut packet = scenario.packet(rules);
+            if let Some(Ip { transport: Some(Transport::Ports { tcp_flags, .. }), .. }) =
+                &mut packet.ip
+            {
+                tcp_flags.take_if(|_| packet.tunnel.is_some());
+            }
+            let inner = packet.tunnel.as_mut().and_then(|tunnel| tunnel.ip.as_mut());
+            for ip in packet.ip.iter_mut().chain(inner) {
+                if round % 3 != 0 {
+                    suit_protocol(ip);
+                }
+                gate_transport(ip);
+            }
+            let carrier = packet.ip.and_then(|ip| ip.protocol);
+            packet.tunnel.take_if(|_| !matches!(carrier, Some(4 | 17 | 41 | 47 | 115)));
             for (rank, rule) in matcher.applied(&packet) {
                 assert!(covers[rank].is_empty(), "seed {seed}: {rule} applies to {packet:?}");
             }

@@ -14,7 +14,6 @@ mod path;
 mod prefix;
 mod rule;
 mod term;
-pub(crate) mod truth;
 mod tunnel;
 mod vpn;
 

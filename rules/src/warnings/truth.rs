@@ -9,7 +9,7 @@ use crate::{BitTest, Comparison, Field, FieldKind, Operator, Term};
 const FRAGMENTS: [u64; 8] = [0, 1, 4, 5, 2, 3, 10, 11];
 
 /// Whether some packet passes a group of ANDed terms.
-pub(crate) fn can_hold(field: Field, group: &[Term]) -> bool {
+pub(super) fn can_hold(field: Field, group: &[Term]) -> bool {
     let holds = |data| list_holds(group, Some(data));
     match field {
         Field::Fragment => FRAGMENTS.into_iter().any(holds),
@@ -32,7 +32,7 @@ pub(crate) fn can_hold(field: Field, group: &[Term]) -> bool {
 }
 
 /// Whether every packet that has the field passes the list.
-pub(crate) fn always_holds(field: Field, terms: &[Term]) -> bool {
+pub(super) fn always_holds(field: Field, terms: &[Term]) -> bool {
     let holds = |data| list_holds(terms, Some(data));
     match field {
         _ if !holds(0) => false,
@@ -55,14 +55,19 @@ fn subsets(mask: u64) -> impl Iterator<Item = u64> {
     std::iter::successors(Some(mask), move |bits| Some(bits.checked_sub(1)? & mask))
 }
 
-fn fills(terms: &[Term], max: u64) -> bool {
+/// The runs of values that pass a list of comparisons, by first value. They may overlap.
+fn runs(terms: &[Term], max: u64) -> Vec<(i128, i128)> {
     let groups = terms.chunk_by(|_, next| next.is_and());
     let mut runs: Vec<_> = groups.flat_map(|group| passing(group, max)).collect();
     runs.sort_unstable();
+    runs
+}
+
+fn fills(terms: &[Term], max: u64) -> bool {
     let first_gap = |gap: i128, (low, high): (i128, i128)| {
         if low <= gap { gap.max(high + 1) } else { gap }
     };
-    runs.into_iter().fold(0, first_gap) > max.into()
+    runs(terms, max).into_iter().fold(0, first_gap) > max.into()
 }
 
 /// The runs of values up to `max` that pass a group of ANDed comparisons.
@@ -90,4 +95,20 @@ fn passing(group: &[Term], max: u64) -> SmallVec<[(i128, i128); 2]> {
         low = low.max(end + 1);
     }
     runs
+}
+
+/// Whether some value passes two lists of comparisons.
+pub(super) fn overlap(field: Field, one: &[Term], other: &[Term]) -> bool {
+    let [one, other] = [one, other].map(|terms| runs(terms, field.max_value()));
+    let (mut one, mut other) = (&one[..], &other[..]);
+    while let (Some(a), Some(b)) = (one.first(), other.first()) {
+        if a.1 < b.0 {
+            one = &one[1..];
+        } else if b.1 < a.0 {
+            other = &other[1..];
+        } else {
+            return true;
+        }
+    }
+    false
 }

@@ -1,23 +1,19 @@
 //! What is legal in a rule but probably not meant.
 
-use crate::model::truth::{always_holds, can_hold};
+mod contradictions;
+mod truth;
+
+use self::truth::{always_holds, can_hold};
 use crate::reference::list_holds;
 use crate::{
-    Comparison, Component, Family, Field, Filter, Operator, Part, Prefix, Rule, Term, Test,
-    TunnelFilter, TunnelKind, wire,
+    Comparison, Component, Family, Field, Filter, Operator, Part, Prefix, Rule, Term, Test, wire,
 };
 
 const ICMP: u64 = 1;
-const TCP: u64 = 6;
-const UDP: u64 = 17;
 const ICMPV6: u64 = 58;
 
 const ETHER_TYPE_IPV4: u64 = 0x0800;
 const ETHER_TYPE_IPV6: u64 = 0x86DD;
-
-// The fragment bits that a packet can have, besides don't-fragment.
-const WHOLE_OR_FIRST: [u64; 2] = [0, 4];
-const LATER_FRAGMENTS: [u64; 2] = [2, 10];
 
 impl Rule {
     /// What looks like a mistake in this rule taken alone, such as a test that no packet passes.
@@ -36,7 +32,7 @@ impl Rule {
                 .components()
                 .iter()
                 .for_each(|found| check_component(found, None, &mut warnings));
-            warnings.extend(impossible_tunnel(tunnel));
+            warnings.extend(contradictions::in_tunnel(self.filter(), tunnel));
             let family = tunnel.inner().and_then(Filter::family);
             warnings.extend(other_family(tunnel.components(), Field::ProtocolType, family));
             tunnel.inner().into_iter().for_each(|inner| self.check_filter(inner, &mut warnings));
@@ -58,10 +54,7 @@ impl Rule {
         }
         warnings.extend(wrong_icmp(filter).map(String::from));
         warnings.extend(other_family(filter.components(), Field::EtherType, filter.family()));
-        warnings.extend(impossible_protocol(filter));
-        warnings.extend(disjoint_addresses(filter));
-        warnings.extend(transport_in_later_fragments(filter));
-        warnings.extend(impossible_framing(filter.part(Part::Ethernet)));
+        warnings.extend(contradictions::in_filter(filter));
     }
 }
 
@@ -78,47 +71,6 @@ fn check_component(component: &Component, family: Option<Family>, warnings: &mut
     {
         warnings.push(format!("the rule has no wire form: {error}"));
     }
-}
-
-/// The first of the fields that some component tests.
-fn tested(components: &[Component], fields: &[Field]) -> Option<Field> {
-    components.iter().map(Component::field).find(|field| fields.contains(field))
-}
-
-fn impossible_framing(ethernet: &[Component]) -> Option<String> {
-    tested(ethernet, &[Field::EtherType])?;
-    let field = tested(ethernet, &[Field::Dsap, Field::Ssap, Field::LlcControl, Field::Snap])?;
-    Some(format!("the rule can never match: a frame with `{field}` has no `ether-type`"))
-}
-
-fn impossible_tunnel(tunnel: &TunnelFilter) -> Option<String> {
-    use Field::{ControlConnection, ControlVersion, Cookie, Nr, Ns, TunnelFlags};
-    let components = tunnel.components();
-    let lacking =
-        |kind: TunnelKind| components.iter().map(Component::field).find(|&f| !kind.has(f));
-    let control_field = || {
-        let is_l2tp = tunnel.kind() == Some(TunnelKind::L2tpv3);
-        tested(components, &[ControlVersion, ControlConnection, Ns, Nr]).or(tested(
-            components,
-            &[TunnelFlags],
-        )
-        .filter(|_| is_l2tp))
-    };
-    let reason = if let Some(kind) = tunnel.kind()
-        && let Some(field) = lacking(kind)
-    {
-        format!("a `{kind}` tunnel has no `{field}`")
-    } else if TunnelKind::all().all(|kind| lacking(kind).is_some()) {
-        "no tunnel has all of these fields".into()
-    } else if tested(components, &[Cookie]).is_some()
-        && (tunnel.is_for_l2tp_control() || control_field().is_some())
-    {
-        "an L2TPv3 control message has no `cookie`".into()
-    } else {
-        let field = control_field().filter(|_| !tunnel.is_for_l2tp_control())?;
-        format!("only L2TPv3 control messages have `{field}`; select them with `session 0;`")
-    };
-    Some(format!("the rule can never match: {reason}"))
 }
 
 fn pointless_terms(component: &Component, family: Option<Family>) -> Option<String> {
@@ -152,51 +104,6 @@ fn pointless_terms(component: &Component, family: Option<Family>) -> Option<Stri
         .then(|| format!("a term of `{component}` is always true"))
 }
 
-/// A `multicast` flow tests the same addresses as `source` and `destination`.
-fn disjoint_addresses(filter: &Filter) -> Option<String> {
-    let Test::Multicast(flow) = filter.part(Part::Ip).last()?.test() else { return None };
-    let clash = filter.components().iter().find(|component| {
-        let Test::Prefix(own) = component.test() else { return false };
-        let is_source = component.field() == Field::Source;
-        let other = if is_source { flow.source() } else { Some(flow.destination()) };
-        other
-            .is_some_and(|other| (own.pattern() ^ other.pattern()) & own.mask() & other.mask() != 0)
-    })?;
-    Some(format!("the rule can never match: `{clash}` lies outside its `multicast` flow"))
-}
-
-/// Transport fields exist only in some protocols (RFC 8955 §4.2.2.4 to §4.2.2.9).
-fn impossible_protocol(filter: &Filter) -> Option<String> {
-    let icmp = if filter.family() == Some(Family::Ipv6) { ICMPV6 } else { ICMP };
-    let allows = |component: &Component, protocol| match (component.field(), component.test()) {
-        (Field::Protocol, Test::Terms(terms)) => list_holds(terms, Some(protocol)),
-        (field, _) => carriers(field, icmp).is_none_or(|carriers| carriers.contains(&protocol)),
-    };
-    let components = filter.components();
-    let possible = |protocol| components.iter().all(|component| allows(component, protocol));
-    if [TCP, UDP, icmp].into_iter().any(possible) {
-        return None;
-    }
-    let mut fields = components.iter().map(Component::field);
-    let field = fields.rfind(|&field| carriers(field, icmp).is_some())?;
-    Some(format!("the rule can never match: no protocol that it allows has `{field}`"))
-}
-
-/// RFC 8955 §4.2.2.4: only a packet with offset 0 has transport fields.
-fn transport_in_later_fragments(filter: &Filter) -> Option<String> {
-    let terms = terms_of(filter.components(), Field::Fragment)?;
-    let allows = |places: [u64; 2]| places.into_iter().any(|place| allows_place(terms, place));
-    let mut fields = filter.components().iter().map(Component::field);
-    let field = fields.find(|&field| carriers(field, ICMP).is_some())?;
-    (allows(LATER_FRAGMENTS) && !allows(WHOLE_OR_FIRST))
-        .then(|| format!("the rule can never match: a later fragment has no `{field}`"))
-}
-
-/// With or without don't-fragment.
-fn allows_place(terms: &[Term], place: u64) -> bool {
-    list_holds(terms, Some(place)) || list_holds(terms, Some(place | 1))
-}
-
 fn wrong_icmp(filter: &Filter) -> Option<&'static str> {
     let (other, own, warning) = match filter.family()? {
         Family::Ipv4 => (ICMPV6, ICMP, "`icmpv6` belongs to IPv6; add `family ipv6;`"),
@@ -226,16 +133,6 @@ fn names_only(terms: &[Term], named: u64, suitable: u64) -> bool {
 fn terms_of(components: &[Component], field: Field) -> Option<&[Term]> {
     match components.iter().find(|component| component.field() == field)?.test() {
         Test::Terms(terms) => Some(terms),
-        _ => None,
-    }
-}
-
-/// The protocols that have a transport field.
-fn carriers(field: Field, icmp: u64) -> Option<[u64; 2]> {
-    match field {
-        Field::Port | Field::DestinationPort | Field::SourcePort => Some([TCP, UDP]),
-        Field::IcmpType | Field::IcmpCode => Some([icmp; 2]),
-        Field::TcpFlags => Some([TCP; 2]),
         _ => None,
     }
 }
