@@ -11,6 +11,17 @@
 //! }
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
+//!
+//! A session is plain text unless it is given a [`Security`]:
+//!
+//! ```no_run
+//! use flowcut::pcep::{Bridge, Security, Tls};
+//!
+//! # let engine = flowcut::Engine::builder().build([])?;
+//! let security = Security::default().tls(Tls::new("router.pem", "router.key").ca("ca.pem"));
+//! let bridge = Bridge::builder(engine).secure_pce("pce.example:4189", security).start()?;
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
 
 pub use flowcut_pcep_bridge::codec::{
     Capabilities, CodePointError, CodePoints, EndPoints, Ero, Hop, TunnelTypes,
@@ -21,6 +32,7 @@ pub use flowcut_pcep_bridge::pcc::{
     Host, Path, PathRequest, PathStatus, PathTunnel, PeerState, PeerStatus, RequestError,
 };
 pub use flowcut_pcep_bridge::session::MessageCounts;
+pub use flowcut_pcep_bridge::transport::{Security, Tls};
 use flowcut_rules::Identity;
 
 use crate::{Engine, Error, Transaction};

@@ -62,7 +62,7 @@ pub enum EventKind {
         /// The rules removed since then, one by one or with their path.
         withdrawn: usize,
     },
-    /// The session has ended, for this reason.
+    /// The session has ended or could not begin, for this reason.
     Down(String),
 }
 

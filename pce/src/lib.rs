@@ -6,6 +6,7 @@
 #![forbid(unsafe_code)]
 
 mod config;
+mod connection;
 mod event;
 mod feed;
 mod pce;
@@ -17,5 +18,6 @@ pub use config::Config;
 pub use event::{Event, EventKind, Part, PartKind};
 pub use feed::{Feed, FeedError};
 pub use flowcut_pcep_bridge::codec::{Capabilities, CodePoints, ErrorCode};
+pub use flowcut_pcep_bridge::transport::{Security, Tls};
 pub use pce::{PccId, Pce};
 pub use server::{Remote, Server};

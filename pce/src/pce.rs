@@ -5,7 +5,7 @@ use std::net::SocketAddr;
 use std::time::Instant;
 
 use crate::peer::Peer;
-use crate::{Event, Feed};
+use crate::{Event, EventKind, Feed};
 
 /// One connection of a [`Pce`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -87,5 +87,27 @@ impl Pce {
     /// The next event.
     pub fn poll_event(&mut self) -> Option<Event> {
         self.events.pop_front().or_else(|| self.peers.values_mut().find_map(Peer::poll_event))
+    }
+
+    pub(crate) fn max_pccs(&self) -> usize {
+        self.feed.0.config.limits.pccs
+    }
+
+    pub(crate) fn is_up(&self, pcc: PccId) -> bool {
+        self.peers.get(&pcc).is_some_and(Peer::is_up)
+    }
+
+    pub(crate) fn give_up(&mut self, pcc: PccId, reason: &str) {
+        self.peers.get_mut(&pcc).into_iter().for_each(|peer| peer.give_up(reason));
+    }
+
+    /// What a session that has ended still has to say.
+    pub(crate) fn last_words(&self, pcc: PccId) -> &[u8] {
+        self.peers.get(&pcc).map_or(&[], Peer::last_words)
+    }
+
+    /// Tells of a connection that got no session.
+    pub(crate) fn turn_away(&mut self, pcc: SocketAddr, reason: String) {
+        self.events.push_back(Event { pcc, kind: EventKind::Down(reason) });
     }
 }

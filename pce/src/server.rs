@@ -1,21 +1,24 @@
 //! Gives a [`Pce`] its sockets and its clock.
 
-use std::collections::BTreeMap;
-use std::io::{self, ErrorKind, Read, Write};
+use std::collections::{BTreeMap, VecDeque};
+use std::io::{self, ErrorKind};
 use std::net::SocketAddr;
 use std::sync::{Arc, mpsc};
 use std::time::{Duration, Instant};
 
-use mio::net::{TcpListener, TcpStream};
+use flowcut_pcep_bridge::codec::MAX_MESSAGE;
+use flowcut_pcep_bridge::transport::{Acceptor, Farewell, Security, ready};
+use mio::net::TcpListener;
 use mio::{Events, Interest, Poll, Token, Waker};
 
-use crate::{Event, Feed, PccId, Pce};
+use crate::connection::Connection;
+use crate::{Event, Feed, Pce};
 
 const LISTENER: Token = Token(0);
 const WAKER: Token = Token(1);
 const FIRST_CONNECTION: usize = 2;
-/// How long a PCC may take to read its last message.
-const LINGER: Duration = Duration::from_secs(2);
+/// A flood of connections must leave time for the sessions.
+const ACCEPTS_PER_TURN: usize = 32;
 /// How long to wait after `accept` has failed, as it does when descriptors run out.
 const ACCEPT_PAUSE: Duration = Duration::from_secs(1);
 
@@ -25,7 +28,10 @@ pub struct Server {
     pce: Pce,
     poll: Poll,
     listener: TcpListener,
+    acceptor: Acceptor,
+    /// The oldest first.
     connections: BTreeMap<Token, Connection>,
+    farewells: VecDeque<Farewell>,
     next_token: usize,
     commands: mpsc::Receiver<Command>,
     remote: Remote,
@@ -41,16 +47,6 @@ pub struct Remote {
 enum Command {
     SetFeed(Feed),
     Stop,
-}
-
-#[derive(Debug)]
-struct Connection {
-    pcc: PccId,
-    stream: TcpStream,
-    unsent: Vec<u8>,
-    /// Readiness comes by edges, and a turn reads only once so that no PCC starves another.
-    is_readable: bool,
-    drop_at: Option<Instant>,
 }
 
 impl Remote {
@@ -73,10 +69,17 @@ impl Remote {
 }
 
 impl Server {
-    /// Listens on `address`.
+    /// Listens on `address` for plain PCEP.
     pub fn bind(address: SocketAddr, pce: Pce) -> io::Result<Self> {
+        Self::bind_secure(address, pce, &Security::default())
+    }
+
+    /// Listens on `address`, and serves only the PCCs that meet `security`. An error in a file of
+    /// credentials names the file.
+    pub fn bind_secure(address: SocketAddr, pce: Pce, security: &Security) -> io::Result<Self> {
+        let acceptor = Acceptor::new(security)?;
         let poll = Poll::new()?;
-        let mut listener = TcpListener::bind(address)?;
+        let mut listener = acceptor.listen(address)?;
         poll.registry().register(&mut listener, LISTENER, Interest::READABLE)?;
         let (sender, commands) = mpsc::channel();
         let waker = Arc::new(Waker::new(poll.registry(), WAKER)?);
@@ -84,7 +87,9 @@ impl Server {
             pce,
             poll,
             listener,
+            acceptor,
             connections: BTreeMap::new(),
+            farewells: VecDeque::new(),
             next_token: FIRST_CONNECTION,
             commands,
             remote: Remote { commands: sender, waker },
@@ -103,9 +108,9 @@ impl Server {
 
     /// Serves until [`Remote::stop`].
     pub fn run(mut self, mut on_event: impl FnMut(Event)) -> io::Result<()> {
-        let (mut events, mut buffer) = (Events::with_capacity(256), vec![0; 1 << 18]);
+        let (mut events, mut buffer) = (Events::with_capacity(256), vec![0; MAX_MESSAGE]);
         let (mut is_stopping, mut accept_at) = (false, None);
-        while !(is_stopping && self.connections.is_empty()) {
+        while !(is_stopping && self.connections.is_empty() && self.farewells.is_empty()) {
             let wait = self.deadline(accept_at).map(|at| at.duration_since(Instant::now()));
             match self.poll.poll(&mut events, wait) {
                 Err(error) if error.kind() == ErrorKind::Interrupted => continue,
@@ -125,88 +130,81 @@ impl Server {
                     Command::Stop => {
                         is_stopping = true;
                         self.pce.close();
+                        self.connections.retain(|_, connection| connection.is_secured());
                     }
                 }
             }
             if accept_at.take_if(|at| *at <= now).is_some() && !is_stopping {
-                accept_at = self.accept(now).err().map(|_| now + ACCEPT_PAUSE);
+                accept_at = self.accept(now).unwrap_or(Some(now + ACCEPT_PAUSE));
             }
-            let pce = &mut self.pce;
-            pce.handle_timeout(now);
-            self.connections.retain(|_, connection| {
-                let served = connection.serve(pce, now, &mut buffer);
-                let lingered = connection.drop_at.is_some_and(|at| at <= now);
-                let stays = served.is_ok() && !lingered;
-                if !stays {
-                    pce.handle_disconnect(connection.pcc);
-                }
-                stays
-            });
-            std::iter::from_fn(|| pce.poll_event()).for_each(&mut on_event);
+            self.serve(now, &mut buffer);
+            std::iter::from_fn(|| self.pce.poll_event()).for_each(&mut on_event);
         }
         Ok(())
+    }
+
+    fn serve(&mut self, now: Instant, buffer: &mut [u8]) {
+        self.pce.handle_timeout(now);
+        let mut ended = Vec::new();
+        for (&token, connection) in &mut self.connections {
+            match connection.serve(&mut self.pce, now, buffer) {
+                Ok(true) => {}
+                outcome => ended.push((token, outcome.err())),
+            }
+        }
+        ended.into_iter().for_each(|(token, error)| self.end(token, error, now));
+        self.farewells.retain_mut(|farewell| farewell.advance(now, buffer));
+        self.farewells.drain(..self.farewells.len().saturating_sub(self.pce.max_pccs()));
+    }
+
+    fn end(&mut self, token: Token, error: Option<io::Error>, now: Instant) {
+        let connection = self.connections.remove(&token);
+        self.farewells.extend(connection.map(|it| it.end(&mut self.pce, error, now)));
     }
 
     fn deadline(&self, accept_at: Option<Instant>) -> Option<Instant> {
-        let connections = self.connections.values().filter_map(|connection| {
-            connection.is_readable.then(Instant::now).or(connection.drop_at)
-        });
-        connections.chain(self.pce.poll_timeout()).chain(accept_at).min()
+        let now = Instant::now();
+        (self.connections.values().filter_map(|connection| connection.deadline(now)))
+            .chain(self.farewells.iter().map(|farewell| farewell.deadline))
+            .chain(self.pce.poll_timeout())
+            .chain(accept_at)
+            .min()
     }
 
-    fn accept(&mut self, now: Instant) -> io::Result<()> {
-        while let Some((mut stream, address)) = unless_blocked(|| self.listener.accept())? {
+    /// Returns when to go on, if more may be waiting.
+    fn accept(&mut self, now: Instant) -> io::Result<Option<Instant>> {
+        for _ in 0..ACCEPTS_PER_TURN {
+            let Some((mut stream, address)) = ready(|| self.listener.accept())? else {
+                return Ok(None);
+            };
+            if let Err(error) = self.make_room(now) {
+                self.pce.turn_away(address, error.to_string());
+                continue;
+            }
             let token = Token(self.next_token);
             self.next_token += 1;
-            stream.set_nodelay(true)?;
             let interest = Interest::READABLE | Interest::WRITABLE;
             self.poll.registry().register(&mut stream, token, interest)?;
-            let pcc = self.pce.handle_connect(now, address);
-            let connection =
-                Connection { pcc, stream, unsent: Vec::new(), is_readable: true, drop_at: None };
-            self.connections.insert(token, connection);
+            match self.acceptor.open(stream, now) {
+                Ok(channel) => {
+                    _ = self.connections.insert(token, Connection::new(address, channel))
+                }
+                Err(error) => self.pce.turn_away(address, error.to_string()),
+            }
         }
-        Ok(())
+        Ok(Some(now))
     }
-}
 
-impl Connection {
-    /// An error means that the connection is over.
-    fn serve(&mut self, pce: &mut Pce, now: Instant, buffer: &mut [u8]) -> io::Result<()> {
-        if self.is_readable {
-            match unless_blocked(|| self.stream.read(buffer))? {
-                None => self.is_readable = false,
-                Some(0) => return Err(ErrorKind::UnexpectedEof.into()),
-                Some(length) => pce.handle_bytes(now, self.pcc, &buffer[..length]),
-            }
+    /// The oldest connection without a session gives way, so that idle strangers keep nobody out.
+    fn make_room(&mut self, now: Instant) -> io::Result<()> {
+        let limit = self.pce.max_pccs();
+        if self.connections.len() < limit {
+            return Ok(());
         }
-        loop {
-            if self.unsent.is_empty() {
-                self.unsent = pce.poll_transmit(now, self.pcc);
-            }
-            if self.unsent.is_empty() {
-                break;
-            }
-            let Some(length) = unless_blocked(|| self.stream.write(&self.unsent))? else { break };
-            self.unsent.drain(..length);
-        }
-        if pce.is_closed(self.pcc) {
-            self.drop_at.get_or_insert(now + LINGER);
-            // Dropping a socket with unread input would reset it, and could lose the Close.
-            if self.unsent.is_empty() {
-                self.stream.shutdown(std::net::Shutdown::Write)?;
-            }
-        }
+        let full = || io::Error::other(format!("the PCE takes at most {limit} connections"));
+        let idle = self.connections.iter().find(|(_, connection)| !connection.is_up(&self.pce));
+        let token = *idle.ok_or_else(full)?.0;
+        self.end(token, Some(full()), now);
         Ok(())
-    }
-}
-
-fn unless_blocked<T>(mut call: impl FnMut() -> io::Result<T>) -> io::Result<Option<T>> {
-    loop {
-        match call() {
-            Err(error) if error.kind() == ErrorKind::Interrupted => {}
-            Err(error) if error.kind() == ErrorKind::WouldBlock => return Ok(None),
-            result => return result.map(Some),
-        }
     }
 }

@@ -10,6 +10,9 @@ use super::view::{Creator, Held, Lsp};
 use crate::feed::FeedPath;
 use crate::{EventKind, Part, PartKind};
 
+/// A PCC may report a name of 64 KiB, and events wait in queues.
+const MAX_SHOWN_NAME: usize = 255;
+
 fn is_gone(code: ErrorCode) -> bool {
     matches!(code, ErrorCode::UNKNOWN_PLSP_ID | ErrorCode::UNKNOWN_TUNNEL)
 }
@@ -49,11 +52,11 @@ impl Peer {
                         Change::Put(fs_id, rule) => {
                             let rule = &feed.rules[rule];
                             let (spec, name) = (rule.spec.clone(), Some(rule.name.clone()));
-                            view.rules.insert(fs_id, Held { lsp: id, spec, name });
+                            view.put_rule(fs_id, Held { lsp: id, spec, name });
                             round.sent += 1;
                         }
                         Change::Remove(fs_id) => {
-                            round.withdrawn += usize::from(view.rules.remove(&fs_id).is_some());
+                            round.withdrawn += usize::from(view.remove_rule(fs_id).is_some());
                         }
                     }
                 }
@@ -95,9 +98,12 @@ impl Peer {
                 self.lose(lsp, code);
             }
             // No report says whose a tunnel is, and this one is another PCE's.
-            Request::Delete(id)
+            Request::Adopt(id) | Request::Delete(id)
                 if code == ErrorCode::NOT_DELEGATED
-                    && self.view.lsps.get(&id).is_some_and(|lsp| lsp.tunnel.is_some()) =>
+                    && self.view.lsps.get(&id).is_some_and(|lsp| {
+                        lsp.tunnel.is_some()
+                            && (lsp.is_delegated || self.feed.0.path_named(&lsp.name).is_none())
+                    }) =>
             {
                 self.view.lsps.entry(id).and_modify(|lsp| lsp.creator = Creator::Other);
             }
@@ -123,7 +129,7 @@ impl Peer {
         match guilty.map(|index| changes.remove(index)) {
             Some(Change::Remove(id)) if code == ErrorCode::UNKNOWN_FLOWSPEC => {
                 self.refuse(Subject::Removal(id), code);
-                self.view.rules.remove(&id);
+                self.view.remove_rule(id);
             }
             Some(change) => self.refuse(change.subject(), code),
             None => {}
@@ -172,7 +178,7 @@ impl Peer {
                 let name = self.view.lsps.get(&id).map_or(&[][..], |lsp| &lsp.name);
                 feed.path_named(name).map(FeedPath::part).unwrap_or_else(|| Part {
                     kind: PartKind::Path,
-                    name: String::from_utf8_lossy(name).into(),
+                    name: String::from_utf8_lossy(&name[..name.len().min(MAX_SHOWN_NAME)]).into(),
                     line: None,
                 })
             }

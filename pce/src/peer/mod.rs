@@ -4,6 +4,7 @@ mod abilities;
 mod answers;
 mod computation;
 mod identify;
+mod limits;
 mod plan;
 mod refusals;
 mod reports;
@@ -29,8 +30,6 @@ use crate::{Event, EventKind, Feed};
 
 /// The most requests that await an answer.
 const WINDOW: usize = 16;
-/// The most octets of answers that a PCC may leave unread.
-const MAX_UNREAD: usize = 4 << 20;
 /// How long a PCC may go without answering any request (RFC 8281 §5.3).
 const ANSWER_TIME: Duration = Duration::from_secs(60);
 const FIRST_PAUSE: Duration = Duration::from_secs(2);
@@ -55,6 +54,8 @@ pub(crate) struct Peer {
     round: Option<Round>,
     /// Whether the PCC has changed something unasked since the last round began.
     has_drifted: bool,
+    /// Whether there is news of a path that another PCE held: it may be an orphan now.
+    may_adopt: bool,
     retry_at: Option<Instant>,
     pause: Duration,
     events: VecDeque<EventKind>,
@@ -90,6 +91,7 @@ impl Peer {
             answer_by: now,
             round: None,
             has_drifted: false,
+            may_adopt: false,
             retry_at: None,
             pause: FIRST_PAUSE,
             events: VecDeque::new(),
@@ -144,9 +146,7 @@ impl Peer {
                     self.events.push_back(EventKind::Down(why.to_string()))
                 }
             }
-            if self.session.output().len() > MAX_UNREAD {
-                self.give_up("the PCC does not read its answers");
-            }
+            self.enforce_limits();
         }
     }
 
@@ -165,6 +165,10 @@ impl Peer {
             // Requests are answered at once, so there is none to cancel.
             MessageType::NOTIFICATION => {}
             _ => self.session.refuse_message(),
+        }
+        // The pause may have grown longer than an orphan lives.
+        if std::mem::take(&mut self.may_adopt) {
+            self.retry_at = self.retry_at.map(|at| at.min(now + FIRST_PAUSE));
         }
         if self.awaited.len() < awaited {
             self.answer_by = now + ANSWER_TIME;
@@ -223,6 +227,10 @@ impl Peer {
             objects.clear();
             let (mut kind, id) = (request.message_type(), self.last_srp_id);
             if request.tunnel_item(id, &self.feed.0, &self.view).is_some() {
+                // The draft has no adoption: an update takes an orphan.
+                if matches!(request, Request::Adopt(_)) {
+                    kind = MessageType::UPDATE;
+                }
                 kind = self.session.code_points().for_tunnels(kind);
             }
             let sent =
@@ -244,13 +252,21 @@ impl Peer {
         self.give_up("the PCE is stopping");
     }
 
-    fn give_up(&mut self, reason: &str) {
+    pub fn give_up(&mut self, reason: &str) {
         if !self.is_closed() {
             self.session.close(CloseReason::UNEXPLAINED);
             // The session's own account of its end would say less.
             self.session.poll_event();
             self.events.push_back(EventKind::Down(reason.into()));
         }
+    }
+
+    pub fn is_up(&self) -> bool {
+        self.session.state() == State::Up
+    }
+
+    pub fn last_words(&self) -> &[u8] {
+        if self.is_closed() { self.session.output() } else { &[] }
     }
 
     pub fn is_closed(&self) -> bool {

@@ -107,7 +107,8 @@ impl Planner<'_> {
             if lsp.is_ours() || is_declared || !lsp.is_delegated || !self.abilities.0.update {
                 return None;
             }
-            let ero = topology.route(lsp.end_points?, filter, lsp.setup_type);
+            let route = |ends| topology.route(ends, filter, lsp.setup_type);
+            let ero = lsp.end_points.map(route).unwrap_or_default();
             let is_news = !lsp.takes(&ero) || (ero.hops().is_empty() && !lsp.is_answered);
             is_news.then_some(Request::Compute(id, ero))
         };

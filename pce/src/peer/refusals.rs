@@ -28,6 +28,10 @@ impl Refusals {
         self.current.contains_key(&subject)
     }
 
+    pub fn code(&self, subject: Subject) -> Option<ErrorCode> {
+        *self.current.get(&subject)?
+    }
+
     pub fn block(&mut self, subject: Subject) {
         self.current.entry(subject).or_default();
     }

@@ -3,6 +3,7 @@
 use flowcut_pcep_bridge::codec::{self, ErrorCode, Item, Message, MessageType, PlspId, SetupType};
 
 use super::Peer;
+use super::refusals::Subject;
 use super::view::{Creator, Held, Lsp};
 use crate::EventKind;
 use crate::feed::Spec;
@@ -85,15 +86,19 @@ impl Peer {
         }
         (lsp.ero, lsp.is_delegated) = (ero, reported.delegate);
 
+        self.may_adopt |=
+            self.refusals.code(Subject::Adoption(reported.id)) == Some(ErrorCode::NOT_DELEGATED);
+        lsp.has_foreign_rules |= report.flowspecs.iter().any(|it| it.speaker != config.speaker);
+        self.view.uncounted_octets += lsp.octets();
+
         let mut scratch = Vec::new();
-        for flowspec in report.flowspecs {
-            if flowspec.speaker != config.speaker {
-                lsp.has_foreign_rules = true;
-            } else if flowspec.flow().is_none() {
-                self.view.rules.remove(&flowspec.id);
+        for flowspec in report.flowspecs.into_iter().filter(|it| it.speaker == config.speaker) {
+            if flowspec.flow().is_none() {
+                self.view.remove_rule(flowspec.id);
             } else if let Some(spec) = Spec::reported(&flowspec, config, &mut scratch) {
-                let name = self.view.rules.remove(&flowspec.id).and_then(|held| held.name);
-                self.view.rules.insert(flowspec.id, Held { lsp: reported.id, spec, name });
+                let name = self.view.remove_rule(flowspec.id).and_then(|held| held.name);
+                self.view.uncounted_octets += spec.len();
+                self.view.put_rule(flowspec.id, Held { lsp: reported.id, spec, name });
             }
         }
         // RFC 8281 §6.

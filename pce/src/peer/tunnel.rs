@@ -58,7 +58,10 @@ impl Peer {
         let (feed, request) = (self.feed.clone(), self.awaited.remove(&srp.id));
         let remove = srp.remove || matches!(request, Some(Request::Delete(_)));
         let name = tunnel.name.clone();
-        let lsp = codec::Lsp { id, name, remove, delegate: true, created: true, ..<_>::default() };
+        // No report says whose a tunnel is. Only a granted request shows that it is ours to change.
+        let delegate =
+            request.is_some() || self.view.lsps.get(&id).is_some_and(|it| it.is_delegated);
+        let lsp = codec::Lsp { id, name, remove, delegate, created: true, ..<_>::default() };
         let known = self.view.lsps.get(&id).and_then(|lsp| lsp.tunnel.clone());
         // A report need not repeat the parameters (§4.3).
         let settings = match (&request, known) {

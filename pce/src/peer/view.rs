@@ -1,9 +1,9 @@
 //! What a PCC holds, as far as the PCE knows.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use ahash::{AHashMap, AHashSet};
+use ahash::AHashMap;
 use flowcut_pcep_bridge::codec::{
     EndPoints, Ero, FilterKinds, FilterObject, Hop, PlspId, SetupType, Tunnel,
 };
@@ -16,8 +16,12 @@ pub(super) struct View {
     pub lsps: BTreeMap<PlspId, Lsp>,
     /// What the session can say of filters.
     pub filter_kinds: FilterKinds,
-    /// Only this speaker's.
+    /// Only this speaker's. They come and go by `put_rule` and `remove_rule`.
     pub rules: AHashMap<FsId, Held>,
+    /// The FS-IDs on each LSP, so that removing one costs only its own rules.
+    homes: BTreeMap<PlspId, BTreeSet<FsId>>,
+    /// What has been reported since the octets were last counted.
+    pub uncounted_octets: usize,
 }
 
 #[derive(Debug, Default)]
@@ -56,14 +60,13 @@ pub(super) struct Held {
 impl View {
     /// A PCC need not say which PCE created an LSP (RFC 8281 §5.3.2). It is then taken for ours if
     /// the feed names it, if it has rules of ours, or if it is delegated to us and nobody else's.
+    /// A tunnel may be delegated to us without our knowing.
     pub fn claim_lsps(&mut self, feed: &Contents) {
         let unnamed = self.lsps.iter_mut().filter(|(_, lsp)| lsp.creator == Creator::Unnamed);
-        let mut in_use: Option<AHashSet<PlspId>> = None;
         for (id, lsp) in unnamed {
-            let homes = || self.rules.values().map(|held| held.lsp).collect();
             if feed.path_named(&lsp.name).is_some()
-                || (lsp.is_delegated && !lsp.has_foreign_rules)
-                || in_use.get_or_insert_with(homes).contains(id)
+                || ((lsp.is_delegated || lsp.tunnel.is_some()) && !lsp.has_foreign_rules)
+                || self.homes.contains_key(id)
             {
                 lsp.creator = Creator::Us;
             }
@@ -78,15 +81,39 @@ impl View {
 
     /// Returns how many rules went with it.
     pub fn remove_lsp(&mut self, id: PlspId) -> usize {
-        let before = self.rules.len();
-        if self.lsps.remove(&id).is_some() {
-            self.rules.retain(|_, held| held.lsp != id);
+        self.lsps.remove(&id);
+        let rules = self.homes.remove(&id).unwrap_or_default();
+        rules.iter().for_each(|rule| _ = self.rules.remove(rule));
+        rules.len()
+    }
+
+    pub fn put_rule(&mut self, id: FsId, held: Held) {
+        self.remove_rule(id);
+        self.homes.entry(held.lsp).or_default().insert(id);
+        self.rules.insert(id, held);
+    }
+
+    pub fn remove_rule(&mut self, id: FsId) -> Option<Held> {
+        let held = self.rules.remove(&id)?;
+        if self.homes.get_mut(&held.lsp).is_some_and(|ids| ids.remove(&id) && ids.is_empty()) {
+            self.homes.remove(&held.lsp);
         }
-        before - self.rules.len()
+        Some(held)
+    }
+
+    pub fn octets(&self) -> usize {
+        let rules = self.rules.values().map(|held| held.spec.len());
+        self.lsps.values().map(Lsp::octets).chain(rules).sum()
     }
 }
 
 impl Lsp {
+    /// Of the parts whose size the PCC chooses.
+    pub fn octets(&self) -> usize {
+        let hops = self.ero.hops().iter().map(|hop| size_of::<Hop>() + hop.body().len());
+        self.name.len() + hops.sum::<usize>() + self.filter.as_ref().map_or(0, FilterObject::octets)
+    }
+
     pub fn is_ours(&self) -> bool {
         self.creator == Creator::Us
     }

@@ -1,10 +1,12 @@
 //! Tests of the crate through its public interface.
 
 mod feed;
+mod limits;
 mod literal;
 mod pair;
 mod requests;
 mod script;
+mod secure;
 mod topology;
 mod tshark;
 mod tunnels;

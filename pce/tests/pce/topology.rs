@@ -127,6 +127,16 @@ fn a_delegation_gets_a_path_within_its_filter_or_an_empty_ero_and_the_filter() {
 }
 
 #[test]
+fn a_delegation_without_end_points_gets_an_empty_ero_and_the_filter() {
+    let (mut script, lsp) = (script(""), sized("2010", &format!("00007019 {RED_NAME}")));
+    script.end_synchronisation();
+    script.send(REPORT, &[&srp(0), &lsp, NO_ERO, NOT_GROUP_0]);
+    script.expect(&[(UPDATE, &[&srp(1), "20100008 00007009", NO_ERO, NOT_GROUP_0])]);
+    script.send(REPORT, &[&srp(1), &lsp, NO_ERO, NOT_GROUP_0]);
+    script.expect(&[]);
+}
+
+#[test]
 fn a_created_path_carries_its_filter() {
     let mut script = script(&steering("exclude groups 0;"));
     script.end_synchronisation();

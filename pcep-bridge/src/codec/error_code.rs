@@ -75,6 +75,11 @@ error_codes! {
     UNACCEPTABLE_PARAMETERS = 24/1, "unacceptable parameters";
     INTERNAL_ERROR = 24/2, "internal error";
     SIGNALLING_ERROR = 24/3, "signalling error";
+    LATE_START_TLS = 25/1, "StartTLS after another message";
+    NOT_START_TLS = 25/2, "another message in the place of StartTLS";
+    TLS_FAILED_NO_PLAIN = 25/3, "TLS failed, and a session without it is not possible";
+    TLS_FAILED = 25/4, "TLS failed, and a session without it is possible";
+    NO_START_TLS = 25/5, "no StartTLS in time";
     UNSUPPORTED_FLOWSPEC = 30/1, "unsupported FlowSpec";
     MALFORMED_FLOWSPEC = 30/2, "malformed FlowSpec";
     UNRESOLVABLE_CONFLICT = 30/3, "unresolvable conflict";

@@ -37,6 +37,7 @@ impl Item {
                 Object::Srp(_) => Some(Class::SRP),
                 Object::Rp(_) => Some(Class::RP),
                 Object::Lsp(_) | Object::Tunnel(_) => Some(Class::LSP),
+                Object::Invalid(invalid) if invalid.is_tunnel => Some(Class::LSP),
                 Object::Invalid(invalid) => Some(invalid.object.class),
                 _ => None,
             };

@@ -27,6 +27,7 @@ impl MessageType {
     pub const REPORT: Self = Self(10);
     pub const UPDATE: Self = Self(11);
     pub const INITIATE: Self = Self(12);
+    pub const START_TLS: Self = Self(13);
 }
 
 impl MessageType {

@@ -86,6 +86,8 @@ pub struct Invalid {
     pub object: RawObject,
     /// Why it is refused.
     pub error: DecodeError,
+    /// Whether its class is that of TUNNEL, which only the code points tell.
+    pub is_tunnel: bool,
 }
 
 impl Invalid {
@@ -137,7 +139,8 @@ impl Object {
         let body = bytes.get(4..length).ok_or("an object runs past the end of the message")?;
         let (class, kind, must_process) = (Class(class), bits >> 4, bits & MUST_PROCESS != 0);
         let raw = || RawObject { class, kind, must_process, body: body.to_vec() };
-        let invalid = |error| Self::Invalid(Invalid { object: raw(), error });
+        let is_tunnel = u16::from(class.0) == code_points.get(super::CodePoint::TunnelClass);
+        let invalid = |error| Self::Invalid(Invalid { object: raw(), error, is_tunnel });
         let object = match Self::interpret(class, kind, must_process, body, code_points) {
             Ok(Some(object)) => object,
             Ok(None) if class.is_known() || !must_process => Self::Other(raw()),

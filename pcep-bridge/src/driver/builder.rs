@@ -9,9 +9,13 @@ use flowcut_rules::SpeakerId;
 use super::Bridge;
 use crate::codec::CodePoints;
 use crate::pcc::{Config, Host, MAX_SPEAKER, Pcc, RuleTable};
+use crate::transport::{Connector, Security};
 
 /// The dead timer is four times as long, and must fit in an octet.
 const MAX_KEEPALIVE: u8 = u8::MAX / 4;
+
+/// The answers to one read are queued before any is written.
+const MIN_QUEUED_OUTPUT: usize = 1 << 20;
 
 /// The settings of a [`Bridge`].
 #[must_use]
@@ -19,6 +23,8 @@ pub struct BridgeBuilder {
     table: Box<dyn RuleTable>,
     host: Box<dyn Host>,
     config: Config,
+    /// One for each of the configuration's PCEs.
+    securities: Vec<Security>,
     keepalive: Duration,
     source: Option<SocketAddr>,
 }
@@ -27,12 +33,18 @@ impl BridgeBuilder {
     pub(super) fn new(table: Box<dyn RuleTable>) -> Self {
         let config = Config::default();
         let keepalive = Duration::from_secs(config.keepalive.into());
-        Self { table, host: Box::new(()), config, keepalive, source: None }
+        Self { table, host: Box::new(()), config, securities: Vec::new(), keepalive, source: None }
     }
 
     /// Adds a PCE, as `HOST:PORT`. A name is resolved anew for each attempt to connect.
-    pub fn pce(mut self, address: impl ToString) -> Self {
+    pub fn pce(self, address: impl ToString) -> Self {
+        self.secure_pce(address, Security::default())
+    }
+
+    /// Adds a PCE whose session is protected by TLS or TCP-MD5.
+    pub fn secure_pce(mut self, address: impl ToString, security: Security) -> Self {
         self.config.pces.push(address.to_string());
+        self.securities.push(security);
         self
     }
 
@@ -74,6 +86,13 @@ impl BridgeBuilder {
         self
     }
 
+    /// The most of those paths that may be IP tunnels. The default is 30,000: all PCEs share 65,534
+    /// Tunnel IDs.
+    pub fn max_tunnels(mut self, tunnels: usize) -> Self {
+        self.config.limits.tunnels = tunnels;
+        self
+    }
+
     /// The most rules that one PCE may hold. The default is 1,000,000.
     pub fn max_rules(mut self, rules: usize) -> Self {
         self.config.limits.rules = rules;
@@ -83,6 +102,13 @@ impl BridgeBuilder {
     /// The most octets that one PCE's paths and rules may take on the wire. The default is 256 MiB.
     pub fn max_octets(mut self, octets: usize) -> Self {
         self.config.limits.octets = octets;
+        self
+    }
+
+    /// The most octets that a PCE may leave unread, beyond its synchronisation, before its
+    /// connection is dropped. The default is 64 MiB, and the least 1 MiB.
+    pub fn max_queued_output(mut self, octets: usize) -> Self {
+        self.config.limits.queued_output = octets;
         self
     }
 
@@ -98,18 +124,26 @@ impl BridgeBuilder {
     }
 
     /// Starts the bridge's thread, and returns without waiting for any PCE. A setting that cannot
-    /// work gives [`io::ErrorKind::InvalidInput`].
+    /// work gives [`io::ErrorKind::InvalidInput`]. An error in a file of credentials names the file.
     pub fn start(mut self) -> io::Result<Bridge> {
         self.check().map_err(|reason| io::Error::new(io::ErrorKind::InvalidInput, reason))?;
         self.config.keepalive = self.keepalive.as_nanos().div_ceil(1_000_000_000) as u8;
-        let addresses = self.config.pces.clone();
+        let mut pces = Vec::new();
+        for (address, security) in self.config.pces.iter().zip(&self.securities) {
+            let name = address.rsplit_once(':').map_or("", |(name, _)| name);
+            let host = address.parse().map_or(name.into(), |it: SocketAddr| it.ip().to_string());
+            pces.push((address.clone(), Connector::new(security, &host)?));
+        }
         let pcc = Pcc::new(self.config, self.table, self.host, Instant::now());
-        Bridge::start(pcc, addresses, self.source)
+        Bridge::start(pcc, pces, self.source)
     }
 
     fn check(&self) -> Result<(), String> {
         if self.keepalive > Duration::from_secs(MAX_KEEPALIVE.into()) {
             return Err(format!("the keepalive can be at most {MAX_KEEPALIVE} seconds"));
+        }
+        if self.config.limits.queued_output < MIN_QUEUED_OUTPUT {
+            return Err("the limit of queued output must be at least 1 MiB".into());
         }
         let speaker = self.config.speaker.as_ref();
         if speaker.is_some_and(|speaker| !(1..=MAX_SPEAKER).contains(&speaker.as_bytes().len())) {

@@ -8,16 +8,20 @@ use std::time::Instant;
 
 use mio::{Events, Poll};
 
-use super::connection::{Attempt, Farewell};
+use super::connection::Attempt;
 use super::line::{Heartbeat, Line, Lines};
 use super::{Shared, lock};
 use crate::codec::MAX_MESSAGE;
 use crate::pcc::{Action, Pcc, PeerId};
+use crate::transport::{Channel, Connector, Farewell};
 
 struct Remote {
     address: String,
+    connector: Connector,
     attempts: usize,
     attempt: Option<Attempt>,
+    /// Between the attempt and the line.
+    securing: Option<Channel>,
 }
 
 pub(super) struct EventLoop {
@@ -36,12 +40,18 @@ impl EventLoop {
     pub fn new(
         shared: Arc<Shared>,
         poll: Poll,
-        addresses: Vec<String>,
+        pces: Vec<(String, Connector)>,
         source: Option<SocketAddr>,
     ) -> io::Result<Self> {
-        let lines: Lines = addresses.iter().map(|_| Mutex::default()).collect();
-        let remote = |address| Remote { address, attempts: 0, attempt: None };
-        let remotes = addresses.into_iter().map(remote).collect();
+        let lines: Lines = pces.iter().map(|_| Mutex::default()).collect();
+        let remote = |(address, connector)| Remote {
+            address,
+            connector,
+            attempts: 0,
+            attempt: None,
+            securing: None,
+        };
+        let remotes = pces.into_iter().map(remote).collect();
         Ok(Self {
             shared,
             poll,
@@ -112,13 +122,15 @@ impl EventLoop {
             has_acted = true;
             match action {
                 Action::Connect(pce) => {
-                    let Remote { address, attempts, attempt } = &mut self.remotes[pce.0];
+                    let Remote { address, attempts, attempt, .. } = &mut self.remotes[pce.0];
                     *attempt =
                         Some(Attempt::new(address, self.source, *attempts, &self.shared.waker));
                     *attempts += 1;
                 }
                 Action::Disconnect(pce, last) => {
                     self.remotes[pce.0].attempt = None;
+                    let securing = self.remotes[pce.0].securing.take();
+                    self.farewells.extend(securing.map(|it| Farewell::new(it, Vec::new(), now)));
                     let line = lock(&self.lines[pce.0]).take();
                     self.farewells.extend(line.map(|line| line.into_farewell(last, now)));
                 }
@@ -129,23 +141,33 @@ impl EventLoop {
 
     /// Returns whether more may be there to read, or why the connection is gone.
     fn receive(&mut self, pcc: &mut Pcc, now: Instant, pce: PeerId) -> Result<bool, String> {
-        let (attempt, line) = (&mut self.remotes[pce.0].attempt, &self.lines[pce.0]);
-        if let Some(running) = attempt {
-            let failed = |error: io::Error| format!("cannot connect: {error}");
-            let Some(stream) = running.advance(self.poll.registry()).map_err(failed)? else {
+        let Remote { connector, attempt, securing, .. } = &mut self.remotes[pce.0];
+        let line = &self.lines[pce.0];
+        let failed = |error| format!("cannot connect: {}", connector.explain(error));
+        if let Some(running) = attempt
+            && let Some(stream) =
+                running.advance(connector, self.poll.registry()).map_err(failed)?
+        {
+            (*attempt, *securing) = (None, Some(connector.open(stream, now).map_err(failed)?));
+        }
+        if let Some(channel) = securing {
+            if !channel.secure(now).map_err(|error| format!("cannot connect: {error}"))? {
+                channel.deadline().into_iter().for_each(|at| pcc.handle_securing(pce, at));
                 return Ok(false);
-            };
-            (*attempt, *lock(line)) = (None, Some(Line::new(stream, now)));
+            }
+            *lock(line) = securing.take().map(|channel| Line::new(channel, now));
             pcc.handle_connected(now, pce);
             return Ok(true);
         }
         let read = lock(line).as_mut().map_or(Ok(None), |line| line.read(&mut self.buffer));
         match read {
             Ok(None) => Ok(false),
-            Ok(Some(0)) => Err("the PCE dropped the connection".into()),
             Ok(Some(length)) => {
                 pcc.handle_bytes(now, pce, &self.buffer[..length]);
                 Ok(true)
+            }
+            Err(error) if error.kind() == ErrorKind::UnexpectedEof => {
+                Err("the PCE dropped the connection".into())
             }
             Err(error) => Err(error.to_string()),
         }

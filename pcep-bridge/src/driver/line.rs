@@ -1,18 +1,16 @@
 //! The connections that are made, and the thread that keeps them alive while the event loop waits
 //! for the host or for a commit.
 
-use std::io::{self, Read};
+use std::io;
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::sync::{Arc, Mutex};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
-use mio::net::TcpStream;
-
-use super::connection::{Farewell, ready, write_some};
 use super::lock;
 use crate::codec::{MAX_MESSAGE, MessageType, first_frame};
 use crate::pcc::{Pcc, PeerId};
+use crate::transport::{Channel, Farewell};
 
 /// How late the session's own Keepalive may be before the heartbeat sends one.
 const GRACE: Duration = Duration::from_millis(250);
@@ -23,7 +21,7 @@ const LONGEST_SLEEP: Duration = Duration::from_secs(1);
 pub(super) type Lines = Arc<[Mutex<Option<Line>>]>;
 
 pub(super) struct Line {
-    stream: TcpStream,
+    channel: Channel,
     /// It ends where a message ends, so a Keepalive can always follow it.
     unwritten: Vec<u8>,
     last_written: Instant,
@@ -31,13 +29,13 @@ pub(super) struct Line {
 }
 
 impl Line {
-    pub fn new(stream: TcpStream, now: Instant) -> Self {
-        Self { stream, unwritten: Vec::new(), last_written: now, keepalive: None }
+    pub fn new(channel: Channel, now: Instant) -> Self {
+        Self { channel, unwritten: Vec::new(), last_written: now, keepalive: None }
     }
 
     /// `None` if it would block.
     pub fn read(&mut self, buffer: &mut [u8]) -> io::Result<Option<usize>> {
-        ready(|| self.stream.read(buffer))
+        self.channel.read(buffer)
     }
 
     /// Writes the PCC's output until the socket takes no more.
@@ -60,7 +58,7 @@ impl Line {
 
     /// Whether all is written.
     fn flush(&mut self) -> io::Result<bool> {
-        let written = write_some(&mut self.stream, &self.unwritten)?;
+        let written = self.channel.write(&self.unwritten)?;
         if written > 0 {
             self.unwritten.drain(..written);
             self.last_written = Instant::now();
@@ -84,7 +82,7 @@ impl Line {
 
     pub fn into_farewell(mut self, last: Vec<u8>, now: Instant) -> Farewell {
         self.unwritten.extend(last);
-        Farewell::new(self.stream, self.unwritten, now)
+        Farewell::new(self.channel, self.unwritten, now)
     }
 }
 

@@ -17,6 +17,7 @@ pub use builder::BridgeBuilder;
 use mio::{Poll, Waker};
 
 use crate::pcc::{Path, PathRequest, PathStatus, Pcc, PeerStatus, RequestError, RuleTable};
+use crate::transport::Connector;
 use event_loop::EventLoop;
 
 /// A running PCC. It keeps a session with each PCE, and puts their rules in force.
@@ -56,7 +57,11 @@ impl Bridge {
         BridgeBuilder::new(Box::new(engine))
     }
 
-    fn start(pcc: Pcc, addresses: Vec<String>, source: Option<SocketAddr>) -> io::Result<Self> {
+    fn start(
+        pcc: Pcc,
+        pces: Vec<(String, Connector)>,
+        source: Option<SocketAddr>,
+    ) -> io::Result<Self> {
         let poll = Poll::new()?;
         let shared = Arc::new(Shared {
             pcc: Mutex::new(pcc),
@@ -64,7 +69,7 @@ impl Bridge {
             waker: Arc::new(Waker::new(poll.registry(), connection::TOKEN)?),
             is_closing: AtomicBool::new(false),
         });
-        let event_loop = EventLoop::new(shared.clone(), poll, addresses, source)?;
+        let event_loop = EventLoop::new(shared.clone(), poll, pces, source)?;
         let thread =
             thread::Builder::new().name("flowcut-pcep".into()).spawn(|| event_loop.run())?;
         Ok(Self { shared, thread: Mutex::new(Some(thread)) })

@@ -202,6 +202,7 @@ impl Pcc {
         let (before, limits) = (self.database.usage(pce), self.config.limits);
         for (after, before, limit, unit, code) in [
             (after.paths, before.paths, limits.paths, "paths", ErrorCode::LSP_LIMIT),
+            (after.tunnels, before.tunnels, limits.tunnels, "tunnels", ErrorCode::LSP_LIMIT),
             (after.rules, before.rules, limits.rules, "rules", ErrorCode::INTERNAL_ERROR),
             (after.octets, before.octets, limits.octets, "octets", ErrorCode::INTERNAL_ERROR),
         ] {

@@ -52,6 +52,8 @@ impl Config {
 pub struct Limits {
     /// Its paths.
     pub paths: usize,
+    /// The IP tunnels among them.
+    pub tunnels: usize,
     /// The rules on them.
     pub rules: usize,
     /// The octets that both take on the wire.
@@ -62,6 +64,12 @@ pub struct Limits {
 
 impl Default for Limits {
     fn default() -> Self {
-        Self { paths: 100_000, rules: 1_000_000, octets: 256 << 20, queued_output: 64 << 20 }
+        Self {
+            paths: 100_000,
+            tunnels: 30_000,
+            rules: 1_000_000,
+            octets: 256 << 20,
+            queued_output: 64 << 20,
+        }
     }
 }

@@ -112,7 +112,7 @@ impl Entry {
     }
 
     pub fn usage(&self) -> Usage {
-        let rules = Usage { paths: 0, rules: self.flows.len(), octets: self.flow_octets };
+        let rules = Usage { rules: self.flows.len(), octets: self.flow_octets, ..Usage::default() };
         Usage::of_path(&self.description) + rules
     }
 }
@@ -121,22 +121,25 @@ impl Entry {
 #[derive(Clone, Copy, Default)]
 pub(super) struct Usage {
     pub paths: usize,
+    pub tunnels: usize,
     pub rules: usize,
     pub octets: usize,
 }
 
 impl Usage {
     pub fn of_path(description: &Description) -> Self {
-        Self { paths: 1, rules: 0, octets: description.octets() }
+        let tunnels = description.path.tunnel.is_some().into();
+        Self { paths: 1, tunnels, rules: 0, octets: description.octets() }
     }
 
     pub fn of_rule(flow: &Encoded) -> Self {
-        Self { paths: 0, rules: 1, octets: flow.bytes.len() }
+        Self { paths: 0, tunnels: 0, rules: 1, octets: flow.bytes.len() }
     }
 
     fn combine(self, other: Self, by: fn(usize, usize) -> usize) -> Self {
         Self {
             paths: by(self.paths, other.paths),
+            tunnels: by(self.tunnels, other.tunnels),
             rules: by(self.rules, other.rules),
             octets: by(self.octets, other.octets),
         }

@@ -92,6 +92,13 @@ impl Pcc {
         }
     }
 
+    /// TCP is up and TLS is being set up, which has timers of its own (RFC 8253 §3.3).
+    pub(crate) fn handle_securing(&mut self, pce: PeerId, deadline: Instant) {
+        if let Link::Connecting { until } = &mut self.peers[pce.0].link {
+            *until = deadline;
+        }
+    }
+
     /// The attempt to connect has failed, or the connection is lost.
     pub fn handle_disconnected(&mut self, now: Instant, pce: PeerId, reason: &str) {
         self.now = now;

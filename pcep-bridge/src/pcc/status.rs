@@ -32,7 +32,7 @@ pub struct PeerStatus {
 pub enum PeerState {
     /// The next attempt to connect is not due yet.
     Idle,
-    /// The name is being resolved, or TCP is connecting.
+    /// The name is being resolved, TCP is connecting, or TLS is being set up.
     Connecting,
     /// The PCE's Open is awaited.
     OpenWait,

@@ -28,6 +28,8 @@ pub enum Ending {
     NotOpened(ErrorCode),
     #[error("the peer refused the session: {0}")]
     Refused(ErrorCode),
+    #[error("the peer asks for TLS, which is not set up here or has begun already")]
+    LateStartTls,
 }
 
 /// The state of a session whose connection is up (RFC 5440 Appendix A).

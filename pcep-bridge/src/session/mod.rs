@@ -161,6 +161,11 @@ impl Session {
                 Some(Object::Close(reason)) => *reason,
                 _ => CloseReason::UNEXPLAINED,
             })),
+            // RFC 8253 §3.2: our Open has gone before it.
+            Type::START_TLS => {
+                self.send_error(ErrorCode::LATE_START_TLS);
+                self.end(Ending::LateStartTls);
+            }
             _ if self.state != State::Up => return self.handle_opening(message),
             Type::KEEPALIVE => {}
             kind if self.code_points.is_for_tunnels(kind)
@@ -192,6 +197,7 @@ impl Session {
             *object = Object::Invalid(Invalid {
                 object: RawObject { class, kind, must_process: false, body: Vec::new() },
                 error: DecodeError::FilterNotNegotiated,
+                is_tunnel: false,
             });
         }
         let version = match object {
@@ -205,6 +211,7 @@ impl Session {
             *object = Object::Invalid(Invalid {
                 object: RawObject { class, kind, must_process: false, body: Vec::new() },
                 error: DecodeError::NotNegotiated(name),
+                is_tunnel: false,
             });
         }
     }

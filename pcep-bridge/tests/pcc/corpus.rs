@@ -22,7 +22,7 @@ fn every_message_decodes_and_is_written_back_the_same() {
             let message = Message::decode(bytes, &code_points).unwrap();
             assert_eq!(message.objects.len(), objects(bytes).len());
             for object in &message.objects {
-                if let Object::Invalid(Invalid { object, error }) = object {
+                if let Object::Invalid(Invalid { object, error, .. }) = object {
                     let name = path.file_stem().unwrap().display();
                     refused.push(format!("{name} {} {}", object.class.0, error.code()));
                 }

@@ -15,7 +15,7 @@ use crate::wire::*;
 
 struct Pce {
     stream: TcpStream,
-    _bridge: Bridge,
+    bridge: Bridge,
 }
 
 impl Pce {
@@ -24,7 +24,7 @@ impl Pce {
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
         let builder = Bridge::builder(Table(Arc::new(Store::new(Default::default()))));
         let bridge = adjust(builder).pce(listener.local_addr().unwrap()).start().unwrap();
-        let mut pce = Self { stream: listener.accept().unwrap().0, _bridge: bridge };
+        let mut pce = Self { stream: listener.accept().unwrap().0, bridge };
         pce.stream.set_read_timeout(Some(Duration::from_secs(30))).unwrap();
         assert!(pce.receive().starts_with(&[0x20, 1]));
         pce.exchange(&(open(EVERYTHING) + KEEPALIVE), END_OF_SYNC);
@@ -86,4 +86,35 @@ fn the_limits_can_be_set() {
         pce.exchange(&initiate(2, "blue", &[]), &error(&srp(0, 2), (19, 6), ""));
         pce.exchange(&update(3, 1, &[&two]), &error(&srp(0, 3), (24, 2), ""));
     }
+}
+
+#[test]
+fn a_pce_that_floods_and_never_reads_is_dropped_and_holds_up_no_other() {
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+    let mut pce = Pce::of(|builder| {
+        let builder = builder.keepalive(Duration::from_secs(1)).max_queued_output(1 << 20);
+        builder.pce(listener.local_addr().unwrap())
+    });
+    let mut flooder = listener.accept().unwrap().0;
+    flooder.write_all(&hex(&(open(EVERYTHING) + KEEPALIVE))).unwrap();
+    let (stop, stopped) = mpsc::channel::<()>();
+    let flood = std::thread::spawn(move || {
+        // First what gets no answer, for as long as the test wants, and then what gets a PCErr.
+        let (quiet, refused) = (hex(KEEPALIVE).repeat(1 << 14), hex(&delete(1, 9)).repeat(1 << 11));
+        while stopped.try_recv() == Err(mpsc::TryRecvError::Empty) {
+            flooder.write_all(&quiet).unwrap();
+        }
+        // 64 MiB: far more than the sockets hold.
+        _ = (0..1024).try_for_each(|_| flooder.write_all(&refused));
+    });
+    let rule = put_host(1);
+    pce.exchange(&initiate(1, "red", &[&rule]), &report(1, RED, &[&rule]));
+    assert_eq!(pce.receive(), hex(KEEPALIVE));
+    drop(stop);
+    flood.join().unwrap();
+    assert_eq!(
+        pce.bridge.peers()[0].last_error.as_ref().unwrap(),
+        "the PCE does not read what is sent to it"
+    );
+    pce.exchange(&update(2, 1, &[&removal(1)]), &report(2, RED, &[&removal(1)]));
 }

@@ -2,6 +2,8 @@
 
 use std::time::Duration;
 
+use flowcut_pcep_bridge::pcc::PeerId;
+
 use crate::rig::*;
 use crate::wire::*;
 
@@ -145,4 +147,45 @@ fn an_update_with_d_clear_hands_back_even_if_it_has_flowspecs() {
     let mut rig = Rig::with_path(&[&put(1, &[NET])]);
     rig.exchange(A, &request, &answer);
     assert_eq!((rig.delegations(), rig.names()), (vec!["-".into()], vec!["pce1/1".into()]));
+}
+
+/// Every way to reach path 1 and its rule 1, from a PCE whose own path is 2.
+#[track_caller]
+fn cannot_reach_red(rig: &mut Rig, pce: PeerId) {
+    let forged = put(1, &[TCP]);
+    rig.sent(pce);
+    rig.refuses(pce, &update(1, 1, &[&forged]), &not_delegated(&srp(0, 1), 1, ""));
+    rig.refuses(pce, &delete(2, 1), &not_delegated(&srp(1, 2), 1, ""));
+    rig.refuses(pce, &update(3, 2, &[&forged]), &not_delegated(&srp(0, 3), 2, &forged));
+    rig.refuses(pce, &update(4, 2, &[&removal(1)]), &error(&srp(0, 4), (30, 4), &removal(1)));
+    rig.refuses(pce, &initiate(5, "new", &[&forged]), &not_delegated(&srp(0, 5), 0, &forged));
+}
+
+#[test]
+fn the_same_speaker_in_the_open_gives_no_right_at_any_stage_of_a_failover() {
+    let (mut rig, named) = (Rig::new(|_| {}), [EVERYTHING, &[SPEAKER]].concat());
+    rig.establish(A, &named);
+    rig.feed(A, &initiate(1, "red", &[&put(1, &[NET])]));
+    rig.lose(A);
+    // B comes while A is away, as if it were A come back.
+    rig.establish(B, &named);
+    rig.feed(B, &initiate(1, "blue", &[]));
+    cannot_reach_red(&mut rig, B);
+    rig.refuses(B, &adopt(6, 1), &not_delegated(&srp(0, 6), 1, ""));
+    rig.establish(A, &named);
+    rig.sent(A);
+    cannot_reach_red(&mut rig, B);
+
+    // An orphan too must be adopted first, and then it is closed to the PCE that made it.
+    rig.lose(A);
+    rig.wait(30.0);
+    cannot_reach_red(&mut rig, B);
+    rig.feed(B, &(adopt(7, 1) + &sized("200b", &[&srp(0, 8), &lsp(2, 0x08, ""), ERO])));
+    rig.establish(A, &named);
+    rig.feed(A, &adopt(1, 2));
+    assert_eq!(rig.delegations(), ["b:4189", "a:4189"]);
+    cannot_reach_red(&mut rig, A);
+    // Deleting all paths takes only its own.
+    rig.feed(A, &delete(9, 0));
+    assert_eq!((rig.delegations(), rig.names()), (vec!["b:4189".into()], vec!["pce1/1".into()]));
 }

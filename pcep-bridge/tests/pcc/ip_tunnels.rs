@@ -234,3 +234,39 @@ fn the_code_points_can_be_changed() {
     rig.sent(A);
     rig.refuses(A, &sized("20c8", &[&bare_srp(0, 7)]), &refusal((201, 1)));
 }
+
+#[test]
+fn a_bad_second_tunnel_object_is_a_request_of_its_own() {
+    let (mut rig, first) =
+        (Rig::with_capabilities(CAN), sized("fa10", &["00000000", NEW, NAME, KEY]));
+    // The second has an object type that does not exist.
+    let request = sized(INITIATE, &[&bare_srp(0, 1), &first, "faf2 0008 00000000"]);
+    rig.exchange(A, &request, &(state(1, KEY, "") + &error("", (3, 2), "")));
+}
+
+#[test]
+fn each_pce_has_a_limit_of_tunnels() {
+    let mut rig = Rig::new(|config| config.limits.tunnels = 1);
+    rig.establish(A, CAN);
+    rig.feed(A, &message(INITIATE, (0, 1), &["00000000", NEW, NAME, KEY], &put_host(1)));
+    rig.sent(A);
+    let second = creation(&[NEW, "ffed 0002 7432 0000"]);
+    rig.refuses(A, &second, &refusal((19, 6)));
+    rig.feed(A, &initiate(8, "red", &[]));
+    rig.establish(B, CAN);
+    rig.feed(B, &second);
+    assert_eq!(rig.delegations(), ["a:4189", "a:4189", "b:4189"]);
+}
+
+#[test]
+fn a_pce_cannot_touch_anothers_tunnel_or_its_rules_by_claiming_its_speaker() {
+    let mut rig = with_tunnel();
+    rig.establish(B, &[&CAN.join(" "), SPEAKER]);
+    rig.sent(B);
+    let (held, forged) = (["00000100", FIRST, KEY], put(1, &[TCP]));
+    rig.refuses(B, &message(UPDATE, (0, 7), &held, &removal(1)), &refusal((19, 1)));
+    rig.refuses(B, &message(INITIATE, (1, 7), &held, ""), &error(&bare_srp(1, 7), (19, 1), ""));
+    rig.refuses(B, &creation(&[NEW, NAME]), &refusal((252, 8)));
+    let own = message(INITIATE, (0, 7), &["00000000", NEW, "ffed 0002 7432 0000"], &forged);
+    rig.refuses(B, &own, &error(&bare_srp(0, 7), (19, 1), &forged));
+}

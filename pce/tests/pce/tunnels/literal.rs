@@ -1,6 +1,6 @@
 //! The PCE against bytes written from draft-chen-pce-pce-initiated-ip-tunnel-04.
 
-use crate::script::{CLOSE, ERROR, STATEFUL, Script, feed, sized};
+use crate::script::{CLOSE, ERROR, KEEPALIVE, STATEFUL, Script, feed, sized};
 
 const GRE: &str = "path t1 { from 192.0.2.1; to 192.0.2.9; tunnel gre { key 7; } }";
 const ONLY_GRE: &str = "ffea0004 00000004";
@@ -55,4 +55,30 @@ fn the_pce_refuses_an_incomplete_report() {
     script.expect(&[(ERROR, &["0d100008 0000fc01"])]);
     script.send(254, &[srp, "fa100008 00000101"]);
     script.expect(&[(ERROR, &["0d100008 0000fc02"]), (CLOSE, &["0f100008 00000001"])]);
+}
+
+#[test]
+fn a_standby_adopts_an_orphan_by_an_update() {
+    let (mut script, key) = (Script::up(GRE, &[STATEFUL, ONLY_GRE]), "ffee0008 00020000 00000007");
+    let srp = |id: u32| format!("2110000c 00000000 {id:08x}");
+    let held = sized("fa10", &format!("abcdef01 {IDENTIFIER} ffed0002 74310000 {key}"));
+    let update = sized("fa10", &format!("abcdef00 {IDENTIFIER} {key}"));
+    script.send(254, &[&srp(0), &held]);
+    script.end_synchronisation();
+    // While its PCE is there, the pauses grow.
+    for id in 1..=6 {
+        script.expect(&[(253, &[&srp(id), &update])]);
+        script.send(ERROR, &[&srp(id), "0d100008 00001301"]);
+        script.expect(&[]);
+        while id < 6 && script.wait().as_secs() == 30 {
+            script.expect(&[(KEEPALIVE, &[])]);
+        }
+    }
+    // The PCC reports it again when it becomes an orphan.
+    script.send(254, &[&srp(0), &held]);
+    assert_eq!(script.wait().as_secs(), 2);
+    script.expect(&[(253, &[&srp(7), &update])]);
+    script.send(254, &[&srp(7), &held]);
+    script.expect(&[]);
+    assert!(script.events().pop().unwrap().starts_with("settled: paths 1"));
 }
