@@ -1,6 +1,7 @@
 //! Measures the figures of docs/performance.md, which has the method, and prints them as Markdown.
 
 mod chart;
+mod corpus;
 mod frames;
 mod overlay;
 mod page;

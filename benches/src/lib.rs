@@ -1,6 +1,5 @@
 //! What flowcut's benchmarks share.
 
-pub mod classbench;
 pub mod rounds;
 pub mod workload;
 

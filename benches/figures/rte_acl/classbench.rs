@@ -1,8 +1,7 @@
 //! The ClassBench sets, with both sides starting from ready five-tuples.
 
-use flowcut_benches::classbench::Set;
+use flowcut_benches::Result;
 use flowcut_benches::workload::SEED;
-use flowcut_benches::{Result, classbench};
 use flowcut_workloads::five_tuples;
 
 use super::acl::Budget;
@@ -11,6 +10,7 @@ use super::columns::{self, ACL_RATE, AVX2, Figure, PORTABLE, RATE, RATIO, SMALL_
 use super::race::{self, Results};
 use super::{expand, layout};
 use crate::chart::Bar;
+use crate::corpus::Set;
 use crate::report::Target::AtLeast;
 use crate::report::{Report, table};
 use crate::settings::Settings;
@@ -20,7 +20,7 @@ const HEADERS: usize = 200_000;
 const BUILD_SECONDS: u32 = 60;
 
 pub fn measure(settings: &Settings, dpdk: &LazyDpdk, report: &mut Report) -> Result<()> {
-    let sets = match classbench::sets() {
+    let sets = match crate::corpus::sets() {
         // The other parts need no corpus.
         Err(_) if !settings.selects("classbench/") => return Ok(()),
         sets => sets?,

@@ -5,9 +5,9 @@ mod specimen;
 
 use flowcut::Kernel;
 use flowcut::rules::Rule;
+use flowcut_benches::Result;
 use flowcut_benches::rounds::median_rates;
 use flowcut_benches::workload::{SEED, Workload, check_sample, classify_all, engine};
-use flowcut_benches::{Result, classbench};
 use flowcut_workloads::{Profile, five_tuples};
 
 use crate::report::{Report, Target, row, table};
@@ -24,7 +24,7 @@ pub fn measure(settings: &Settings, report: &mut Report) -> Result<()> {
     let mut results = Vec::new();
     for name in SETS {
         if settings.allows(name) && settings.begins(&format!("worst/{name}")) {
-            let set = classbench::sets()?.into_iter().find(|set| set.name == name);
+            let set = crate::corpus::sets()?.into_iter().find(|set| set.name == name);
             let rules = set.ok_or_else(|| format!("the corpus lacks {name}"))?.rules()?;
             let ordinary: Vec<_> = five_tuples(&rules, SEED).take(count).map(Tuple::from).collect();
             results.push((name.to_owned(), rates(&rules, &ordinary, distinct)?));

@@ -6,8 +6,7 @@ use std::path::PathBuf;
 
 use flate2::read::GzDecoder;
 use flowcut::rules::{Rule, classbench};
-
-use crate::Result;
+use flowcut_benches::Result;
 
 /// A file such as `acl1_10k.gz`.
 pub struct Set {
