@@ -57,8 +57,7 @@ pub(super) fn visit<I: InstructionSet, V: Vector>(
                     scan::<V>(
                         words,
                         format,
-                        $ranges,
-                        $predicates,
+                        ($ranges, $predicates),
                         $has_floors,
                         doubts,
                         visits,
@@ -91,8 +90,7 @@ pub(super) fn visit<I: InstructionSet, V: Vector>(
 fn scan<V: Vector>(
     leaves: &[u32],
     format: SlotFormat,
-    ranges: usize,
-    predicates: usize,
+    (ranges, predicates): (usize, usize),
     has_floors: bool,
     doubts: Option<Removed<'_>>,
     visits: usize,

@@ -39,7 +39,8 @@ pub enum Shadow {
 /// The rules that earlier ones shadow wholly, in precedence order. Time is close to linear.
 ///
 /// A finding is never false. A rule that only several others cover between them may be missed, and
-/// one that can match nothing is left to [`Rule::warnings`].
+/// one that can match nothing is left to [`Rule::warnings`]. It takes about the memory that
+/// compiling does, but has no limit: compile rules that are not trusted first.
 pub fn shadows<'a>(rules: impl IntoIterator<Item = &'a Rule>) -> Vec<Shadow> {
     search(rules.into_iter().collect(), RESERVE_STEPS)
 }
