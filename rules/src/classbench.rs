@@ -35,7 +35,7 @@ pub fn parse_rules(text: &str) -> Result<RuleFile, ParseError> {
 }
 
 /// Reads one line of a trace: source, destination, source port, destination port and protocol, in
-/// decimal. Further columns are ignored. A blank line or a `#` comment gives `None`.
+/// decimal. Further columns must be numbers too, and are ignored. A blank line or a `#` comment gives `None`.
 pub fn parse_header(line: &str) -> Result<Option<FiveTuple>, String> {
     // Lines that end in CR alone would pass for further columns, and be lost.
     if line.trim_matches(is_blank).contains('\r') {
@@ -54,13 +54,32 @@ pub fn parse_header(line: &str) -> Result<Option<FiveTuple>, String> {
 fn header(cursor: &mut Cursor<'_>) -> Result<FiveTuple, ParseError> {
     let [source, destination, source_port, destination_port, protocol] =
         std::array::from_fn(|_| column(cursor, |_| true));
-    Ok(FiveTuple {
+    let further =
+        std::iter::from_fn(|| Some(column(cursor, |_| true)).filter(|word| !word.text.is_empty()));
+    let stranger = [source, destination, source_port, destination_port, protocol]
+        .into_iter()
+        .filter(|word| word.text.starts_with("0x") || word.text.starts_with("0X"))
+        .chain(further.filter(|word| !is_decimal(word.text.strip_prefix('-').unwrap_or(word.text))))
+        .next();
+    let tuple = FiveTuple {
         source: cursor.number(source, "a source address", 0..=u32::MAX)?,
         destination: cursor.number(destination, "a destination address", 0..=u32::MAX)?,
         source_port: cursor.number(source_port, "a source port", 0..=u16::MAX)?,
         destination_port: cursor.number(destination_port, "a destination port", 0..=u16::MAX)?,
         protocol: cursor.number(protocol, "a protocol", 0..=u8::MAX)?,
-    })
+    };
+    if let Some(word) = stranger {
+        return Err(cursor.expected(word, "a decimal number"));
+    }
+    if cursor.peek().is_some() {
+        let rest = cursor.word();
+        return Err(cursor.expected(rest, "one header only"));
+    }
+    Ok(tuple)
+}
+
+fn is_decimal(text: &str) -> bool {
+    !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit())
 }
 
 /// One line of a rule set.

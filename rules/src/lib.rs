@@ -3,6 +3,7 @@
 #![forbid(unsafe_code)]
 
 pub mod classbench;
+pub mod dialects;
 pub mod headers;
 mod model;
 mod precedence;

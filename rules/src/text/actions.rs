@@ -33,8 +33,10 @@ const VERBS: &[(&str, Verb)] = &[
 ];
 
 /// What `action` sets: (sample, continue).
-const ACTION_BITS: &[(&str, (bool, bool))] =
+pub(crate) const ACTION_BITS: &[(&str, (bool, bool))] =
     &[("sample", (true, false)), ("terminal", (false, true)), ("sample-terminal", (true, true))];
+
+pub(crate) const TERMINAL_WARNING: &str = "`terminal` means `continue`: later rules apply too";
 
 /// Reads from `{` to `}`.
 pub(super) fn read(
@@ -101,7 +103,7 @@ impl<'a> Then<'a> {
                 let what = "`sample`, `terminal` or `sample-terminal`";
                 let (sample, continues) = cursor.choose(word, ACTION_BITS, what)?;
                 if continues {
-                    warnings.push("`terminal` means `continue`: later rules apply too".into());
+                    warnings.push(TERMINAL_WARNING.into());
                 }
                 (sample && set(&mut actions.sample)) | (continues && set(&mut actions.continues))
             }
@@ -130,7 +132,7 @@ impl<'a> Then<'a> {
     }
 }
 
-fn rate(cursor: &mut Cursor<'_>) -> Result<Rate, ParseError> {
+pub(crate) fn rate(cursor: &mut Cursor<'_>) -> Result<Rate, ParseError> {
     let word = cursor.word();
     let per_second = if word.text.bytes().all(|byte| byte.is_ascii_digit() || byte == b'.') {
         word.text.parse().ok()
@@ -144,7 +146,7 @@ fn rate(cursor: &mut Cursor<'_>) -> Result<Rate, ParseError> {
 
 const VALUE: &str = "an assigned number";
 
-fn redirect(cursor: &mut Cursor<'_>) -> Result<Redirect, ParseError> {
+pub(crate) fn redirect(cursor: &mut Cursor<'_>) -> Result<Redirect, ParseError> {
     if cursor.eat(b'[') {
         let word = cursor.word();
         let address = word.text.parse().map_err(|_| cursor.expected(word, "an IPv6 address"))?;
@@ -161,7 +163,7 @@ fn redirect(cursor: &mut Cursor<'_>) -> Result<Redirect, ParseError> {
 }
 
 /// `ASN:N` or `IPV4:N`. `forms` says what else the caller would have taken.
-pub(super) fn route_target(
+pub(crate) fn route_target(
     cursor: &Cursor<'_>,
     word: Word<'_>,
     forms: &str,

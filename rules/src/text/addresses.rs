@@ -8,7 +8,7 @@ use super::error::{Excerpt, ParseError};
 use crate::{Family, MacPrefix, Prefix};
 
 /// `ADDRESS`, `ADDRESS/LENGTH` or `ADDRESS/LENGTH/OFFSET`.
-pub(super) fn prefix(cursor: &Cursor<'_>, word: Word<'_>) -> Result<Prefix, ParseError> {
+pub(crate) fn prefix(cursor: &Cursor<'_>, word: Word<'_>) -> Result<Prefix, ParseError> {
     let (address, bits) = word.split(b'/');
     let address: IpAddr =
         address.text.parse().map_err(|_| cursor.expected(word, "an IPv4 or IPv6 prefix"))?;
@@ -25,8 +25,24 @@ pub(super) fn prefix(cursor: &Cursor<'_>, word: Word<'_>) -> Result<Prefix, Pars
     if prefix.address() == address { Ok(prefix) } else { Err(stray_bits(cursor, word, prefix)) }
 }
 
+/// The prefix read at `place`, with an offset that is written apart from it.
+pub(crate) fn with_offset(
+    cursor: &Cursor<'_>,
+    place: Word<'_>,
+    whole: Prefix,
+    offset: u8,
+) -> Result<Prefix, ParseError> {
+    let prefix = Prefix::with_offset(whole.address(), whole.length(), offset)
+        .map_err(|error| cursor.invalid(place, &error))?;
+    if prefix.address() == whole.address() {
+        Ok(prefix)
+    } else {
+        Err(stray_bits(cursor, place, prefix))
+    }
+}
+
 /// `ADDRESS` or `ADDRESS/LENGTH`.
-pub(super) fn mac(cursor: &Cursor<'_>, word: Word<'_>) -> Result<MacPrefix, ParseError> {
+pub(crate) fn mac(cursor: &Cursor<'_>, word: Word<'_>) -> Result<MacPrefix, ParseError> {
     let (address, length) = word.split(b'/');
     let address = mac_address(address.text)
         .ok_or_else(|| cursor.expected(word, "a MAC address such as `00:00:5e:00:53:01`"))?;
@@ -38,7 +54,7 @@ pub(super) fn mac(cursor: &Cursor<'_>, word: Word<'_>) -> Result<MacPrefix, Pars
 }
 
 /// `00:00:5e:00:53:01`, `00-00-5E-00-53-01` or `0000.5e00.5301`.
-pub(super) fn mac_address(text: &str) -> Option<[u8; 6]> {
+pub(crate) fn mac_address(text: &str) -> Option<[u8; 6]> {
     let (separator, width) = [(':', 2), ('-', 2), ('.', 4)]
         .into_iter()
         .find(|&(separator, _)| text.contains(separator))?;

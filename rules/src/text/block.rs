@@ -24,9 +24,12 @@ const ALIASES: &Table<Meaning> = &[
     ("key", (Field::Session, None)),
 ];
 
-const FAMILIES: &Table<Family> = &[("ipv4", Family::Ipv4), ("ipv6", Family::Ipv6)];
+pub(crate) const FAMILIES: &Table<Family> = &[("ipv4", Family::Ipv4), ("ipv6", Family::Ipv6)];
 
-pub(super) fn field_of(keyword: &str) -> Option<Meaning> {
+pub(crate) const TRAFFIC_CLASS_WARNING: &str =
+    "`traffic-class` tests the 6-bit DSCP, not the whole octet";
+
+pub(crate) fn field_of(keyword: &str) -> Option<Meaning> {
     match Field::all().find(|field| vocabulary::spells(keyword, field.keyword())) {
         Some(field) => Some((field, (field == Field::FlowLabel).then_some(Family::Ipv6))),
         None => vocabulary::find(ALIASES, keyword),
@@ -152,7 +155,7 @@ impl<'a> Block<'a> {
             self.set_family(cursor, family, keyword)?;
         }
         if vocabulary::spells(keyword.text, "traffic-class") {
-            warnings.push("`traffic-class` tests the 6-bit DSCP, not the whole octet".into());
+            warnings.push(TRAFFIC_CLASS_WARNING.into());
         }
         match field.kind() {
             FieldKind::Prefix | FieldKind::Mac => {
@@ -242,14 +245,20 @@ impl<'a> Block<'a> {
             self.components.push(terms::read(&mut bookmark, field, family, warnings)?);
             bookmark.expect(b';')?;
         }
-        if family == Some(Family::Ipv6) && self.components.iter().any(tests_dont_fragment) {
-            warnings.push("IPv6 has no `dont-fragment` bit, so it is left out of the mask".into());
-        }
+        warnings.extend(dont_fragment_warning(family, &self.components));
         Filter::new(family, self.components).map_err(|error| {
             let place = cursor.take_while(|_| false);
             cursor.error(place, error.to_string())
         })
     }
+}
+
+pub(crate) fn dont_fragment_warning(
+    family: Option<Family>,
+    components: &[Component],
+) -> Option<String> {
+    (family == Some(Family::Ipv6) && components.iter().any(tests_dont_fragment))
+        .then(|| "IPv6 has no `dont-fragment` bit, so it is left out of the mask".into())
 }
 
 fn tests_dont_fragment(component: &Component) -> bool {

@@ -47,9 +47,15 @@ pub(crate) fn is_blank(character: char) -> bool {
 }
 
 /// Whether a keyword or an unquoted name can hold the character.
-pub(super) fn is_word_character(character: char) -> bool {
+pub(crate) fn is_word_character(character: char) -> bool {
     !matches!(character, '{' | '}' | '[' | ']' | ';' | '#' | '"' | '\'')
-        && (character.is_ascii_graphic() || !(character.is_control() || is_blank(character)))
+        && (character.is_ascii_graphic()
+            || !(character.is_control() || is_blank(character) || is_typographic_quote(character)))
+}
+
+/// What word processors make of quotes. The first four are Windows-1252's, read as Latin-1.
+pub(crate) fn is_typographic_quote(character: char) -> bool {
+    matches!(character, '\u{91}'..='\u{94}' | '\u{2018}'..='\u{201F}' | '«' | '»')
 }
 
 /// Reads forwards only. A copy is a bookmark.
@@ -57,15 +63,21 @@ pub(super) fn is_word_character(character: char) -> bool {
 pub(crate) struct Cursor<'a> {
     text: &'a str,
     at: usize,
+    end: usize,
 }
 
 impl<'a> Cursor<'a> {
     pub fn new(text: &'a str) -> Self {
-        Self { text, at: 0 }
+        Self { text, at: 0, end: text.len() }
     }
 
-    fn rest(&self) -> &'a str {
-        &self.text[self.at..]
+    /// A cursor that reads `part` of this one's text, and no more.
+    pub fn within(&self, part: Word<'_>) -> Self {
+        Self { text: self.text, at: part.start, end: part.start + part.text.len() }
+    }
+
+    pub fn rest(&self) -> &'a str {
+        &self.text[self.at..self.end]
     }
 
     /// The run of wanted characters right here, with no blanks skipped.
@@ -76,11 +88,18 @@ impl<'a> Cursor<'a> {
         Word { text: &rest[..length], start }
     }
 
+    /// The next `length` bytes, which must end between two characters.
+    pub fn take(&mut self, length: usize) -> Word<'a> {
+        let word = Word { text: &self.rest()[..length], start: self.at };
+        self.at += length;
+        word
+    }
+
     /// The next byte that is neither blank nor comment.
     pub fn peek(&mut self) -> Option<u8> {
         loop {
             self.take_while(is_blank);
-            match self.text.as_bytes().get(self.at) {
+            match self.rest().as_bytes().first() {
                 Some(b'#') => self.take_while(|character| !matches!(character, '\n' | '\r')),
                 next => return next.copied(),
             };
@@ -118,13 +137,13 @@ impl<'a> Cursor<'a> {
     }
 
     /// Skips empty statements, and says whether any text is left.
-    pub(super) fn next_statement(&mut self) -> bool {
+    pub(crate) fn next_statement(&mut self) -> bool {
         while self.eat(b';') {}
         self.peek().is_some()
     }
 
     /// The keyword of a block's next statement, or `None` once its `}` has been read.
-    pub(super) fn keyword_in_block(&mut self) -> Result<Option<Word<'a>>, ParseError> {
+    pub(crate) fn keyword_in_block(&mut self) -> Result<Option<Word<'a>>, ParseError> {
         if !self.next_statement() {
             self.expect(b'}')?;
         }
@@ -132,7 +151,7 @@ impl<'a> Cursor<'a> {
     }
 
     /// A word or a quoted string, never empty, and its place.
-    pub(super) fn name(&mut self, what: &str) -> Result<(Cow<'a, str>, Word<'a>), ParseError> {
+    pub(crate) fn name(&mut self, what: &str) -> Result<(Cow<'a, str>, Word<'a>), ParseError> {
         let first = self.word();
         let name = match self.rest().chars().next() {
             Some(quote @ ('"' | '\'')) if first.text.is_empty() => self.quoted(quote, first)?,
@@ -152,7 +171,11 @@ impl<'a> Cursor<'a> {
         }
         if !self.rest().starts_with(quote) {
             let place = self.since(opening);
-            return Err(self.error(place, format!("{} has no closing quote", Excerpt(place.text))));
+            let is_curly = place.text.contains(is_typographic_quote);
+            let hint = if is_curly { "; a typographic quote does not close it" } else { "" };
+            return Err(
+                self.error(place, format!("{} has no closing quote{hint}", Excerpt(place.text)))
+            );
         }
         self.at += 1;
         Ok(name)
@@ -191,7 +214,7 @@ impl<'a> Cursor<'a> {
     }
 
     /// What `word` means in `table`.
-    pub(super) fn choose<T: Copy>(
+    pub(crate) fn choose<T: Copy>(
         &self,
         word: Word<'_>,
         table: &Table<T>,
@@ -210,7 +233,7 @@ impl<'a> Cursor<'a> {
     }
 
     /// As [`expected`](Self::expected), and suggests the nearest of `names`.
-    pub(super) fn misspelt<'n>(
+    pub(crate) fn misspelt<'n>(
         &self,
         found: Word<'_>,
         what: &str,
@@ -223,18 +246,24 @@ impl<'a> Cursor<'a> {
             Some('\n' | '\r') => ("", "the end of the line".into()),
             Some(next) => (&rest[..next.len_utf8()], Excerpt(&rest[..next.len_utf8()]).to_string()),
         };
-        let hint = vocabulary::nearest(names, text).map(|name| format!("; did you mean `{name}`?"));
+        let hint = if text.contains(is_typographic_quote) {
+            Some("; that is a typographic quote, so type a plain `\"` instead".into())
+        } else if text.contains(['\u{2010}', '\u{2011}', '–', '—', '−']) {
+            Some("; that has a typographic dash, so type a plain `-` instead".into())
+        } else {
+            vocabulary::nearest(names, text).map(|name| format!("; did you mean `{name}`?"))
+        };
         let message = format!("expected {what}, found {shown}{}", hint.unwrap_or_default());
         self.error(Word { text, ..found }, message)
     }
 
     /// The error for a statement that may occur only once.
-    pub(super) fn repeated(&self, keyword: Word<'_>) -> ParseError {
+    pub(crate) fn repeated(&self, keyword: Word<'_>) -> ParseError {
         self.error(keyword, format!("{} is given twice in this route", Excerpt(keyword.text)))
     }
 
     /// The error for text that is well formed, but no valid part of a rule.
-    pub(super) fn invalid(&self, place: Word<'_>, error: &RuleError) -> ParseError {
+    pub(crate) fn invalid(&self, place: Word<'_>, error: &RuleError) -> ParseError {
         self.error(place, format!("{}: {error}", Excerpt(place.text)))
     }
 }

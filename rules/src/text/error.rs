@@ -45,7 +45,7 @@ impl ParseError {
 }
 
 /// Input as a message quotes it: cut short, and with nothing that a terminal would act on.
-pub(super) struct Excerpt<'a>(pub &'a str);
+pub(crate) struct Excerpt<'a>(pub &'a str);
 
 impl fmt::Display for Excerpt<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

@@ -10,22 +10,22 @@
 //! # Ok::<(), flowcut_rules::text::ParseError>(())
 //! ```
 
-mod actions;
-mod addresses;
-mod block;
+pub(crate) mod actions;
+pub(crate) mod addresses;
+pub(crate) mod block;
 pub(crate) mod cursor;
 mod encoding;
-mod error;
+pub(crate) mod error;
 mod ip_tunnel;
-mod names;
+pub(crate) mod names;
 mod path;
-mod print;
+pub(crate) mod print;
 mod route;
-mod terms;
+pub(crate) mod terms;
 mod topology;
 mod tunnel;
-mod vocabulary;
-mod vpn;
+pub(crate) mod vocabulary;
+pub(crate) mod vpn;
 
 use std::borrow::Cow;
 
@@ -71,7 +71,7 @@ pub struct ParsedRule {
 }
 
 /// The line of each name that the file gives.
-type GivenNames<'a> = AHashMap<Cow<'a, str>, usize>;
+pub(crate) type GivenNames<'a> = AHashMap<Cow<'a, str>, usize>;
 
 #[derive(Clone, Copy)]
 enum Declaration {
@@ -132,7 +132,7 @@ fn claim<'a>(
 
 /// `route-LINE`, or `route-LINE-2` and so on if that is taken. This comes last because any later
 /// route may claim a name.
-fn name_the_unnamed(rules: &mut [ParsedRule], given: &GivenNames<'_>) {
+pub(crate) fn name_the_unnamed(rules: &mut [ParsedRule], given: &GivenNames<'_>) {
     for neighbours in rules.chunk_by_mut(|one, next| one.line == next.line) {
         let line = neighbours[0].line;
         let free_names = (1usize..)

@@ -4,7 +4,7 @@ use super::vocabulary::Table;
 use crate::{Family, Field};
 
 /// The names of a field's values. In an IPv6 rule, ICMP names are ICMPv6's.
-pub(super) fn of(field: Field, family: Option<Family>) -> &'static Table<u16> {
+pub(crate) fn of(field: Field, family: Option<Family>) -> &'static Table<u16> {
     match (field, family) {
         (Field::Protocol, _) => PROTOCOLS,
         (Field::Port | Field::DestinationPort | Field::SourcePort, _) => PORTS,

@@ -54,9 +54,7 @@ impl Display for Conditions<'_> {
             line.item(format_args!("rd {vpn}"))?;
         }
         line.maybe(rule.is_lpm().then_some("lpm"))?;
-        if *rule.filter() != Filter::default() {
-            line.item(rule.filter())?;
-        }
+        write_filter(&mut line, rule.filter())?;
         rule.tunnel().map_or(Ok(()), |tunnel| line.item(tunnel))?;
         line.or_else("any")
     }
@@ -66,10 +64,19 @@ impl Display for Conditions<'_> {
 impl Display for Filter {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         let mut line = Joined::new(f, "; ");
-        line.maybe(family_statement(self))?;
-        statements(self).try_for_each(|statement| line.item(statement))?;
+        write_filter(&mut line, self)?;
         line.or_else("any")
     }
+}
+
+fn write_filter(line: &mut Joined<'_, '_>, filter: &Filter) -> fmt::Result {
+    line.maybe(family_statement(filter))?;
+    statements(filter).try_for_each(|statement| {
+        line.item(&statement)?;
+        // No `;` follows a block.
+        line.separator = if statement.ending().is_empty() { " " } else { "; " };
+        Ok(())
+    })
 }
 
 /// One line, such as `tunnel vxlan { vni 7; inner { protocol udp; } }`.
@@ -292,7 +299,7 @@ impl Display for Redirect {
     }
 }
 
-pub(super) struct Quoted<'a>(pub &'a str);
+pub(crate) struct Quoted<'a>(pub &'a str);
 
 impl Display for Quoted<'_> {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {

@@ -8,7 +8,7 @@ use super::vocabulary::{self, Table};
 use super::{block, names};
 use crate::{BitTest, Comparison, Component, Family, Field, FieldKind, Term};
 
-pub(super) const COMPARISONS: &Table<Comparison> = &[
+pub(crate) const COMPARISONS: &Table<Comparison> = &[
     ("", Comparison::Equal),
     ("=", Comparison::Equal),
     ("==", Comparison::Equal),
@@ -19,7 +19,7 @@ pub(super) const COMPARISONS: &Table<Comparison> = &[
     ("!=", Comparison::NotEqual),
 ];
 
-pub(super) const CONSTANTS: &Table<Comparison> =
+pub(crate) const CONSTANTS: &Table<Comparison> =
     &[("true", Comparison::True), ("false", Comparison::False)];
 
 pub(super) const BIT_TESTS: &Table<BitTest> =
@@ -27,6 +27,32 @@ pub(super) const BIT_TESTS: &Table<BitTest> =
 
 /// Is-fragment and first-fragment: every fragment has one of them (RFC 8955 §4.2.2.12).
 const ANY_FRAGMENT: u64 = 0b110;
+
+/// Where another tool's terms depart from the native ones.
+#[derive(Clone, Copy)]
+pub(crate) struct Accent {
+    /// Names that come before the native ones.
+    pub name: fn(Field, &str) -> Option<u16>,
+    /// Further operators, and the native spelling of each.
+    pub operators: &'static Table<&'static str>,
+    /// The bits that `not-a-fragment` wants clear, and the warning that says so.
+    pub not_a_fragment: (u64, &'static str),
+    /// The largest value, if it is not the field's.
+    pub max: Option<u64>,
+}
+
+impl Accent {
+    pub const NATIVE: Self = Self {
+        name: |_, _| None,
+        operators: &[],
+        not_a_fragment: (
+            ANY_FRAGMENT,
+            "`not-a-fragment` is read as `!is-fragment+first-fragment`, a whole datagram; \
+             routers differ on it",
+        ),
+        max: None,
+    };
+}
 
 /// Reads up to the `;`.
 pub(super) fn read(
@@ -36,11 +62,22 @@ pub(super) fn read(
     warnings: &mut Vec<String>,
 ) -> Result<Component, ParseError> {
     let start = cursor.word_of(|_| false);
-    let names = names::of(field, family);
-    let mut list = List { cursor, field, names, warnings, terms: SmallVec::new() };
-    list.read()?;
-    Component::terms(field, list.terms)
+    let terms = read_list(cursor, field, names::of(field, family), &Accent::NATIVE, warnings)?;
+    Component::terms(field, terms)
         .map_err(|error| cursor.error(cursor.since(start), error.to_string()))
+}
+
+/// Reads up to a `;`, or to the cursor's end.
+pub(crate) fn read_list(
+    cursor: &mut Cursor<'_>,
+    field: Field,
+    names: &'static Table<u16>,
+    accent: &Accent,
+    warnings: &mut Vec<String>,
+) -> Result<SmallVec<[Term; 4]>, ParseError> {
+    let mut list = List { cursor, field, names, accent, warnings, terms: SmallVec::new() };
+    list.read()?;
+    Ok(list.terms)
 }
 
 fn is_operator_character(character: char) -> bool {
@@ -57,6 +94,7 @@ struct List<'r, 'a> {
     cursor: &'r mut Cursor<'a>,
     field: Field,
     names: &'static Table<u16>,
+    accent: &'r Accent,
     warnings: &'r mut Vec<String>,
     terms: SmallVec<[Term; 4]>,
 }
@@ -80,8 +118,12 @@ impl<'a> List<'_, 'a> {
         }
     }
 
+    fn spelling(&self, operator: Word<'a>) -> &'a str {
+        vocabulary::find(self.accent.operators, operator.text).unwrap_or(operator.text)
+    }
+
     fn comparison(&mut self, operator: Word<'a>) -> Result<(), ParseError> {
-        let comparison = vocabulary::find(COMPARISONS, operator.text)
+        let comparison = vocabulary::find(COMPARISONS, self.spelling(operator))
             .ok_or_else(|| self.cursor.expected(operator, "one of = != < <= > >="))?;
         let word = self.cursor.word_of(is_value_character);
         if let Some(value) = self.value(word) {
@@ -115,17 +157,15 @@ impl<'a> List<'_, 'a> {
     }
 
     fn bit_test(&mut self, operator: Word<'a>) -> Result<(), ParseError> {
-        let test = vocabulary::find(BIT_TESTS, operator.text)
+        let test = vocabulary::find(BIT_TESTS, self.spelling(operator))
             .ok_or_else(|| self.cursor.expected(operator, "one of = ! != before a mask"))?;
         let first = self.cursor.word_of(is_value_character);
         if self.field == Field::Fragment && vocabulary::spells(first.text, "not-a-fragment") {
-            self.warn(
-                "`not-a-fragment` is read as `!is-fragment+first-fragment`, a whole datagram; \
-                 routers differ on it",
-            );
+            let (mask, warning) = self.accent.not_a_fragment;
+            self.warn(warning);
             let negated = matches!(test, BitTest::None | BitTest::NotAll);
             let test = if negated { BitTest::Any } else { BitTest::None };
-            self.terms.push(Term::bits(test, ANY_FRAGMENT));
+            self.terms.push(Term::bits(test, mask));
             return Ok(());
         }
         let (mut word, mut mask) = (first, 0);
@@ -146,7 +186,7 @@ impl<'a> List<'_, 'a> {
         value: u128,
         term: impl Fn(u64) -> Term,
     ) -> Result<(), ParseError> {
-        let mut max = self.field.max_value();
+        let mut max = self.accent.max.unwrap_or(self.field.max_value());
         let mut octets = None;
         if self.cursor.eat(b'@') {
             let word = self.cursor.word_of(is_value_character);
@@ -172,7 +212,8 @@ impl<'a> List<'_, 'a> {
     }
 
     fn value(&mut self, word: Word<'_>) -> Option<u128> {
-        word.number().or_else(|| {
+        let own = || (self.accent.name)(self.field, word.text).map(u128::from);
+        word.number().or_else(own).or_else(|| {
             let value = vocabulary::find(self.names, word.text)?;
             if vocabulary::spells(word.text, "ipip") {
                 self.warn("`ipip` is protocol 94, as in ExaBGP; ordinary IP-in-IP is 4, `ipencap`");

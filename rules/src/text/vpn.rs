@@ -10,7 +10,7 @@ use crate::{Redirect, RouteDistinguisher};
 
 const FORMS: &str = "a route distinguisher: `ASN:N`, `IPV4:N`, or `0x` and 16 hex digits";
 
-pub(super) fn read(cursor: &mut Cursor<'_>) -> Result<RouteDistinguisher, ParseError> {
+pub(crate) fn read(cursor: &mut Cursor<'_>) -> Result<RouteDistinguisher, ParseError> {
     let word = cursor.word();
     let is_raw = word.text.len() == 18 && word.text.starts_with("0x");
     let bits = match word.number().filter(|_| is_raw) {

@@ -67,6 +67,15 @@ fn a_bad_rule_gives_its_place_and_cause() {
 fn trace_lines() {
     assert_eq!(parse_header("167838211\t3221225985 1024 80 47 4294967295 7\r\n"), Ok(Some(TUPLE)));
     assert_eq!(parse_header(" \r\n"), Ok(None));
+    assert_eq!(
+        parse_header("1 2 3 4 6 junk").unwrap_err(),
+        "expected a decimal number, found `junk`"
+    );
+    assert_eq!(
+        parse_header("1 2 0x50 4 6").unwrap_err(),
+        "expected a decimal number, found `0x50`"
+    );
+    assert!(parse_header("1 2 3 4 6\n5 6 7 8 17").unwrap_err().contains("one header only"));
     assert!(parse_header("1 2 3 4 6\r5 6 7 8 17\r").unwrap_err().contains("carriage return"));
     assert_eq!(
         parse_header("1 2 3 4").unwrap_err(),

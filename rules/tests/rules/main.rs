@@ -1,6 +1,7 @@
 //! Tests of the crate through its public interface.
 
 mod classbench;
+mod dialects;
 mod ethernet;
 mod matching;
 mod paths;

@@ -49,7 +49,7 @@ fn statements(flat: &str) -> String {
 }
 
 /// Where a tool departs from the RFCs: what they make of the same text, worked out by hand.
-fn conforming(deviation: &str, text: &str) -> &'static str {
+pub fn conforming(deviation: &str, text: &str) -> &'static str {
     match deviation {
         "offset-bits-not-skipped" => "12 01200020010db8 026840123456789a 038106",
         "offset-pattern-not-shifted" if text.contains("/65") => {

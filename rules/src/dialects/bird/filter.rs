@@ -1,0 +1,72 @@
+//! The statements that give a route its actions, in its own block or in an import filter.
+
+use super::values::Constants;
+use super::{ahead, skip_statement, token};
+use crate::Actions;
+use crate::dialects::{Parsed, draft, scan};
+use crate::text::cursor::Cursor;
+
+pub const CONDITIONS: &str = "BIRD's filters are not run, so only plain statements can be read; set the actions in the routes";
+
+const ATTRIBUTE: &str = "bgp-ext-community";
+
+/// Whether the text adds an extended community that may be an action.
+pub fn has_communities(mut cursor: Cursor<'_>) -> bool {
+    while cursor.peek().is_some() {
+        if token(&mut cursor).is(ATTRIBUTE) {
+            let mut next = cursor;
+            let words: [_; 7] = std::array::from_fn(|_| token(&mut next));
+            let adds = words[..2].iter().any(|word| word.is("add"));
+            if adds && !words.iter().any(|word| word.is_any(&["rt", "ro"])) {
+                return true;
+            }
+        }
+    }
+    false
+}
+
+/// Reads from `{` to `}`.
+pub fn read<'a>(cursor: &mut Cursor<'a>, constants: &Constants<'a>) -> Parsed<Actions> {
+    let (mut actions, mut is_accepted) = (Actions::default(), false);
+    cursor.expect(b'{')?;
+    while cursor.next_statement() && cursor.peek() != Some(b'}') {
+        let mut statement = skip_statement(cursor)?;
+        let first = token(&mut statement);
+        let is_assignment = matches!(ahead(&statement).text, "=" | ".");
+        if is_accepted || first.is_any(&["print", "printn"]) {
+            continue;
+        }
+        if first.is("accept") {
+            is_accepted = true;
+        } else if first.is(ATTRIBUTE) {
+            if let Some(bits) = added_community(&mut statement, constants)? {
+                draft::merge_community(cursor, statement.since(first), &mut actions, bits)?;
+            }
+        } else if !is_assignment {
+            return Err(cursor.unsupported(first, CONDITIONS));
+        } else if scan::resembles(first, [ATTRIBUTE]) {
+            let message = format!(
+                "BIRD has no attribute `{}`; did you mean `bgp_ext_community`?",
+                first.text
+            );
+            return Err(cursor.error(first, message));
+        }
+    }
+    cursor.expect(b'}').map(|()| actions)
+}
+
+/// `.add(COMMUNITY);` or `= add(bgp_ext_community, COMMUNITY);`.
+fn added_community<'a>(cursor: &mut Cursor<'a>, constants: &Constants<'a>) -> Parsed<Option<u64>> {
+    let opening: &[&str] =
+        if cursor.eat(b'=') { &["add", "(", ATTRIBUTE, ","] } else { &[".", "add", "("] };
+    for expected in opening {
+        let word = token(cursor);
+        if !word.is(expected) {
+            return Err(cursor
+                .unsupported(word, "only `bgp_ext_community.add((generic, HIGH, LOW))` is read"));
+        }
+    }
+    let bits = constants.community(cursor)?;
+    cursor.expect(b')')?;
+    cursor.expect(b';').map(|()| bits)
+}

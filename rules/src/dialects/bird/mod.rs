@@ -1,0 +1,270 @@
+//! The static `flow4` and `flow6` routes of BIRD 2 and 3.
+
+mod filter;
+mod flow;
+mod values;
+
+use ahash::AHashMap;
+
+pub use self::flow::is_flow;
+use self::values::Constants;
+use super::draft::{self, Draft};
+use super::{Parsed, ledger, scan};
+use crate::Actions;
+use crate::text::cursor::{Cursor, LineCounter, Word};
+use crate::text::{ParsedRule, RuleFile};
+
+pub fn parse(text: &str) -> Parsed<RuleFile> {
+    let plain = scan::without_block_comments(text)?;
+    let mut reader = Reader {
+        cursor: Cursor::new(&plain),
+        lines: LineCounter::new(&plain),
+        constants: Constants::default(),
+        filters: AHashMap::new(),
+        templates: AHashMap::new(),
+        rules: Vec::new(),
+        include: None,
+    };
+    while reader.cursor.next_statement() {
+        reader.read_statement()?;
+    }
+    let Reader { cursor, mut rules, include, .. } = reader;
+    match (include, rules.first_mut()) {
+        (Some(keyword), None) => return Err(cursor.unsupported(keyword, INCLUDE)),
+        (Some(_), Some(first)) => {
+            first.warnings.push("the file has an `include`, whose routes are not read".into())
+        }
+        (None, _) => {}
+    }
+    Ok(ledger::named(rules))
+}
+
+const INCLUDE: &str = "other files are not read; paste their routes in";
+
+fn is_symbol_character(character: char) -> bool {
+    character.is_ascii_alphanumeric() || character == '_'
+}
+
+/// A symbol, a number, a string or one other character.
+fn token<'a>(cursor: &mut Cursor<'a>) -> Word<'a> {
+    cursor.token_of(is_symbol_character)
+}
+
+fn ahead<'a>(cursor: &Cursor<'a>) -> Word<'a> {
+    token(&mut { *cursor })
+}
+
+/// Takes a statement up to its `;` or the end of its block, and makes sure that it holds no route.
+fn skip_statement<'a>(cursor: &mut Cursor<'a>) -> Parsed<Cursor<'a>> {
+    let first = ahead(cursor);
+    let (mut depth, mut previous) = (0usize, first);
+    loop {
+        let word = token(cursor);
+        match word.text {
+            "" => {
+                return Err(
+                    cursor.error(first, "this statement never ends; is the file cut short?".into())
+                );
+            }
+            "{" => depth += 1,
+            "}" if depth == 0 => return Err(cursor.expected(word, "`;`")),
+            "}" => depth -= 1,
+            _ if word.is_any(&["flow4", "flow6"])
+                && is_flow(*cursor)
+                && !matches!(previous.text, "~" | "=" | "[" | ",") =>
+            {
+                let place = if previous.is("route") { first } else { previous };
+                let expected =
+                    "a statement such as `protocol static` or `route`, or `;` after this one";
+                return Err(cursor.misspelt(
+                    place,
+                    expected,
+                    ["protocol", "route"].into_iter().filter(|name| !place.is(name)),
+                ));
+            }
+            _ => {}
+        }
+        if depth == 0 && matches!(word.text, ";" | "}") {
+            return Ok(cursor.within(cursor.since(first)));
+        }
+        previous = word;
+    }
+}
+
+/// What a protocol says about all of its routes.
+#[derive(Clone, Default)]
+struct Settings {
+    actions: Actions,
+    is_disabled: bool,
+    imports_nothing: bool,
+    has_flows: bool,
+}
+
+/// A named filter. It is read only once a FlowSpec channel imports through it.
+struct Filter<'a> {
+    body: Cursor<'a>,
+    has_communities: bool,
+    actions: Option<Actions>,
+}
+
+struct Reader<'a> {
+    cursor: Cursor<'a>,
+    lines: LineCounter<'a>,
+    constants: Constants<'a>,
+    filters: AHashMap<&'a str, Filter<'a>>,
+    templates: AHashMap<&'a str, Settings>,
+    rules: Vec<ParsedRule>,
+    include: Option<Word<'a>>,
+}
+
+/// A route, its first word and its line.
+type Route<'a> = (Draft, Word<'a>, usize);
+
+impl<'a> Reader<'a> {
+    fn read_statement(&mut self) -> Parsed<()> {
+        let mut after = self.cursor;
+        let first = token(&mut after);
+        if first.is_any(&["protocol", "template"]) {
+            self.cursor = after;
+            return self.read_protocol(first);
+        }
+        if let Some((draft, place, line)) = self.read_route()? {
+            self.rules.push(draft.finish(&self.cursor, place, "", line)?);
+            return Ok(());
+        }
+        let mut statement = skip_statement(&mut self.cursor)?;
+        let (_, name) = (token(&mut statement), token(&mut statement));
+        if first.is("define") {
+            self.constants.define(name, statement);
+        } else if first.is("filter") {
+            let has_communities = filter::has_communities(statement);
+            self.filters
+                .insert(name.text, Filter { body: statement, has_communities, actions: None });
+        } else if first.is("include") {
+            self.include = Some(first);
+        }
+        Ok(())
+    }
+
+    /// Reads `[route] flow4 { } [{ }]` if that comes next.
+    fn read_route(&mut self) -> Parsed<Option<Route<'a>>> {
+        let mut cursor = self.cursor;
+        let first = token(&mut cursor);
+        let kind = if first.is("route") { token(&mut cursor) } else { first };
+        let is_route = if first.is("route") {
+            cursor.peek() == Some(b'{')
+        } else {
+            kind.is_any(&["flow4", "flow6"]) && is_flow(cursor)
+        };
+        if !is_route {
+            if first.is("route") && kind.is_any(&["flow4", "flow6"]) {
+                cursor.expect(b'{')?;
+            }
+            return Ok(None);
+        }
+        let mut draft = flow::read(&mut cursor, kind, &self.constants)?;
+        if cursor.peek() == Some(b'{') {
+            draft.actions = filter::read(&mut cursor, &self.constants)?;
+        }
+        self.cursor = cursor;
+        Ok(Some((draft, first, self.lines.line_at(first.start))))
+    }
+
+    fn read_protocol(&mut self, keyword: Word<'a>) -> Parsed<()> {
+        let kind = token(&mut self.cursor);
+        let (name, mut settings) = (ahead(&self.cursor), Settings::default());
+        while !self.cursor.eat(b'{') {
+            let word = token(&mut self.cursor);
+            if matches!(word.text, "" | ";" | "}") {
+                return Err(self.cursor.expected(word, "`{`"));
+            } else if word.is("from") {
+                settings =
+                    self.templates.get(ahead(&self.cursor).text).cloned().unwrap_or_default();
+            }
+        }
+        let mut routes = Vec::new();
+        loop {
+            if !self.cursor.next_statement() {
+                return Err(self.cursor.unclosed(keyword));
+            } else if self.cursor.eat(b'}') {
+                break;
+            }
+            match self.read_route()? {
+                Some(route) => routes.push(route),
+                None => self.read_option(kind.is("static"), &mut settings)?,
+            }
+        }
+        if !routes.is_empty() {
+            self.cursor.choose(
+                kind,
+                &[("static", ())],
+                "`static`, the only protocol with routes",
+            )?;
+        }
+        for (mut draft, place, line) in routes {
+            draft::merge(&self.cursor, place, &mut draft.actions, &settings.actions)?;
+            let parsed = draft.finish(&self.cursor, place, "", line)?;
+            self.rules
+                .extend((!settings.is_disabled && !settings.imports_nothing).then_some(parsed));
+        }
+        self.templates.insert(name.text, settings);
+        Ok(())
+    }
+
+    fn read_option(&mut self, is_static: bool, settings: &mut Settings) -> Parsed<()> {
+        let mut statement = skip_statement(&mut self.cursor)?;
+        let first = token(&mut statement);
+        if first.is("disabled") {
+            settings.is_disabled = !token(&mut statement).is_any(&["no", "off", "false", "0"]);
+        } else if first.is("include") && settings.has_flows && is_static {
+            return Err(self.cursor.unsupported(first, INCLUDE));
+        } else if first.is_any(&["flow4", "flow6"]) {
+            settings.has_flows = true;
+            let has_block = statement.eat(b'{');
+            while has_block && statement.next_statement() && !statement.eat(b'}') {
+                let option = skip_statement(&mut statement)?;
+                self.read_channel_option(option, is_static, settings)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn read_channel_option(
+        &mut self,
+        mut option: Cursor<'a>,
+        is_static: bool,
+        settings: &mut Settings,
+    ) -> Parsed<()> {
+        let (direction, how) = (token(&mut option), token(&mut option));
+        let name = ahead(&option);
+        let named = self.filters.get_mut(name.text);
+        if direction.is("export") && how.is("filter") {
+            if named.map_or_else(|| filter::has_communities(option), |named| named.has_communities)
+            {
+                return Err(option.unsupported(
+                    direction,
+                    "it gives actions to one peer's copy of the routes; set them in the routes",
+                ));
+            }
+        } else if direction.is("import") && is_static {
+            settings.imports_nothing = how.is("none");
+            if how.is("where") {
+                return Err(option.unsupported(how, filter::CONDITIONS));
+            } else if how.is("all") {
+                settings.actions = Actions::default();
+            } else if how.is("filter") {
+                settings.actions = match named {
+                    Some(Filter { actions: Some(actions), .. }) => actions.clone(),
+                    Some(Filter { body, actions, .. }) => {
+                        actions.insert(filter::read(&mut { *body }, &self.constants)?).clone()
+                    }
+                    None if name.text == "{" => filter::read(&mut option, &self.constants)?,
+                    None => return Err(option.expected(name, "a filter of this file")),
+                };
+            }
+        } else if is_static && scan::resembles(direction, ["import"]) {
+            return Err(option.misspelt(direction, "a channel's option", ["import"].into_iter()));
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,86 @@
+//! Telling the dialects apart.
+
+use super::{Dialect, bird, gobgp, json, nlri};
+use crate::text::cursor::{Cursor, Word};
+
+pub fn dialect(text: &str) -> Dialect {
+    let mut cursor = Cursor::new(text);
+    skip_block_comments(&mut cursor);
+    by_beginning(cursor).or_else(|| by_landmark(cursor)).unwrap_or(Dialect::Flow)
+}
+
+fn skip_block_comments(cursor: &mut Cursor<'_>) {
+    while cursor.peek().is_some() && cursor.rest().starts_with("/*") {
+        let rest = cursor.rest();
+        cursor.take(rest[2..].find("*/").map_or(rest.len(), |end| end + 4));
+    }
+}
+
+fn by_beginning(start: Cursor<'_>) -> Option<Dialect> {
+    let mut cursor = start;
+    let (first, second) = (cursor.token(), cursor.token());
+    Some(match first.text {
+        _ if first.text.starts_with('@') => Dialect::ClassBench,
+        // Junos prints `[edit]` and `{master}` above its prompt.
+        "[" | "{" if second.text.starts_with(|next: char| next.is_ascii_alphabetic()) => {
+            return None;
+        }
+        "[" | "{" if json::read::is_first_key(start) => Dialect::Json,
+        "[" | "{" => Dialect::FastNetMon,
+        _ if first.is("route") && second.is_any(&["flow4", "flow6"]) && bird::is_flow(cursor) => {
+            Dialect::Bird
+        }
+        _ if first.is_any(&["route", "path"]) => Dialect::Flow,
+        _ if first.is("flow") && second.text == "{" => {
+            let is_junos =
+                |word: Word<'_>| word.is_any(&["term-order", "next-term", "routing-instance"]);
+            if cursor.tokens().any(is_junos) { Dialect::Junos } else { Dialect::ExaBgp }
+        }
+        _ if nlri::is_line(start) => Dialect::Nlri,
+        _ => return None,
+    })
+}
+
+/// The first word that only one tool has in that place.
+fn by_landmark(mut cursor: Cursor<'_>) -> Option<Dialect> {
+    let (mut depth, mut begins_statement) = (0usize, true);
+    loop {
+        skip_block_comments(&mut cursor);
+        let word = cursor.token();
+        match word.text {
+            "" => return None,
+            "{" => depth += 1,
+            "}" => depth = depth.saturating_sub(1),
+            _ if word.is("routing-options") => return Some(Dialect::Junos),
+            _ if gobgp::is_program(word) => return Some(Dialect::GoBgp),
+            _ if word.is_any(&["flow4", "flow6"]) && bird::is_flow(cursor) => {
+                return Some(Dialect::Bird);
+            }
+            _ if depth == 0 && begins_statement => {
+                if let Some(dialect) = by_statement(word, cursor.ahead()) {
+                    return Some(dialect);
+                }
+            }
+            _ => {}
+        }
+        begins_statement = matches!(word.text, ";" | "}") || cursor.at_line_end();
+    }
+}
+
+fn by_statement(first: Word<'_>, second: Word<'_>) -> Option<Dialect> {
+    const EXABGP: &[&str] =
+        &["neighbor", "peer", "process", "group", "announce", "withdraw", "exabgpcli"];
+    if first.is_any(EXABGP)
+        || first.is("template") && second.text == "{"
+        || second.is("flow") && !first.is_any(&["set", "edit"])
+    {
+        Some(Dialect::ExaBgp)
+    } else if first.is_any(&["flow4", "flow6", "define", "template"])
+        || first.is("router") && second.is("id")
+        || first.is("protocol") && second.is_any(&["static", "bgp", "device", "kernel", "direct"])
+    {
+        Some(Dialect::Bird)
+    } else {
+        (first.is("global") && second.is("rib")).then_some(Dialect::GoBgp)
+    }
+}
