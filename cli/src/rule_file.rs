@@ -2,11 +2,14 @@
 
 use std::io::{self, IsTerminal, Read};
 use std::path::PathBuf;
+use std::sync::LazyLock;
 
 use annotate_snippets::{AnnotationKind, Level, Renderer, Snippet};
+use clap::builder::PossibleValue;
 use clap::{Args, ValueEnum};
+use flowcut::rules::dialects::Dialect;
 use flowcut::rules::text::{self, ParseError, RuleFile};
-use flowcut::rules::{Path, Rule, classbench};
+use flowcut::rules::{Path, Rule};
 
 use crate::error::Error;
 use crate::input::Input;
@@ -26,11 +29,29 @@ pub struct RuleSource {
     pub format: Format,
 }
 
-#[derive(Clone, Copy, ValueEnum)]
+#[derive(Clone, Copy)]
 pub enum Format {
     Auto,
-    Flow,
-    Classbench,
+    Named(Dialect),
+}
+
+impl ValueEnum for Format {
+    fn value_variants<'a>() -> &'a [Self] {
+        static ALL: LazyLock<Vec<Format>> = LazyLock::new(|| {
+            [Format::Auto]
+                .into_iter()
+                .chain(Dialect::ALL.iter().copied().map(Format::Named))
+                .collect()
+        });
+        &ALL
+    }
+
+    fn to_possible_value(&self) -> Option<PossibleValue> {
+        Some(PossibleValue::new(match self {
+            Self::Auto => "auto",
+            Self::Named(dialect) => dialect.name(),
+        }))
+    }
 }
 
 /// The file's name and its rules. A refusal shows up to `most_conflicts`.
@@ -42,19 +63,24 @@ pub fn load(source: &RuleSource, most_conflicts: usize) -> Result<(String, RuleF
     let mut bytes = Vec::new();
     reader.read_to_end(&mut bytes).map_err(|error| Error::in_file(&name, error))?;
     let text = text::decode(&bytes);
-    let is_classbench = match source.format {
-        Format::Auto => classbench::is_rules(&text),
-        Format::Flow => false,
-        Format::Classbench => true,
+    let dialect = match source.format {
+        Format::Auto => Dialect::detect(&text),
+        Format::Named(dialect) => dialect,
     };
-    let parsed = if is_classbench { classbench::parse_rules(&text) } else { text::parse(&text) };
-    let file = parsed.map_err(|error| diagnostic(&name, &text, &error))?;
+    let file = dialect.parse(&text).map_err(|error| diagnostic(&name, &text, &error))?;
     conflicts::refuse(&name, &file.rules, most_conflicts)?;
     Ok((name, file))
 }
 
 /// Loads the rules and paths for a command that is not about them, with warnings on standard error.
 pub fn load_and_warn(source: &RuleSource) -> Result<(Vec<Rule>, Vec<Path>), Error> {
+    let (_, file) = load_whole_and_warn(source)?;
+    let rules = file.rules.into_iter().map(|parsed| parsed.rule).collect();
+    Ok((rules, file.paths.into_iter().map(|parsed| parsed.path).collect()))
+}
+
+/// As [`load`], with warnings on standard error.
+pub fn load_whole_and_warn(source: &RuleSource) -> Result<(String, RuleFile), Error> {
     let (name, file) = load(source, MAX_CONFLICTS)?;
     let mut warnings = file
         .rules
@@ -67,8 +93,7 @@ pub fn load_and_warn(source: &RuleSource) -> Result<(Vec<Rule>, Vec<Path>), Erro
         0 => {}
         more => warn(&format!("{name}: {more} more; `flowcut check` lists them all")),
     }
-    let rules = file.rules.into_iter().map(|parsed| parsed.rule).collect();
-    Ok((rules, file.paths.into_iter().map(|parsed| parsed.path).collect()))
+    Ok((name, file))
 }
 
 /// Loads a topology file, which is in the same style.

@@ -2,20 +2,40 @@
 
 use std::io::Write;
 
-use clap::Args;
+use clap::{Args, ValueEnum};
+use flowcut::rules::dialects::Form;
 
 use crate::error::Error;
 use crate::rule_file::{self, RuleSource};
 
 #[derive(Args)]
-#[command(after_help = "Example:\n  flowcut convert acl1.rules")]
+#[command(after_help = "Example:\n  flowcut convert exabgp.conf > rules.flow\n  \
+    flowcut convert rules.flow --to json")]
 pub struct Options {
     #[command(flatten)]
     source: RuleSource,
+    /// The form to write
+    #[arg(long, value_enum, value_name = "FORM", default_value_t = Target::Flow)]
+    to: Target,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Target {
+    /// The native syntax
+    Flow,
+    /// One JSON object a line
+    Json,
+    /// One BGP NLRI a line, in hex, with its extended communities
+    Nlri,
 }
 
 pub fn run(options: &Options, out: &mut impl Write) -> Result<(), Error> {
-    let (rules, paths) = rule_file::load_and_warn(&options.source)?;
-    paths.iter().try_for_each(|path| writeln!(out, "{path}"))?;
-    Ok(rules.iter().try_for_each(|rule| writeln!(out, "{rule}"))?)
+    let (name, file) = rule_file::load_whole_and_warn(&options.source)?;
+    let form = match options.to {
+        Target::Flow => Form::Flow,
+        Target::Json => Form::Json,
+        Target::Nlri => Form::Nlri,
+    };
+    let text = form.write(&file).map_err(|error| Error::in_file(name, error))?;
+    Ok(out.write_all(text.as_bytes())?)
 }

@@ -12,6 +12,7 @@ pub mod log;
 mod metrics;
 mod options;
 mod pcep;
+mod piped_rules;
 mod replay;
 mod requested_paths;
 mod samples;
@@ -119,6 +120,10 @@ impl Daemon {
         requested_paths::start(state.clone()).map_err(|e| cannot("the thread for paths", e))?;
         let reloads = state.file.is_some().then(|| start_reloader(state.clone())).transpose();
         let reloads = reloads.map_err(|e| cannot("the thread that reloads", e))?;
+        if options.takes_announcements() {
+            piped_rules::start(state.clone())
+                .map_err(|e| cannot("the thread for standard input", e))?;
+        }
         info!("classifying with the {} kernel", state.engine.kernel().name());
         Ok(Self { state, reloads, socket_file })
     }
@@ -128,7 +133,7 @@ impl Daemon {
         match &self.reloads {
             // If one waits already, it will read the file as it is now.
             Some(reloads) => _ = reloads.try_send(()),
-            None => warn!("nothing to reload: there is no --rules"),
+            None => warn!("nothing to reload: there is no rule file"),
         }
     }
 

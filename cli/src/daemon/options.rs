@@ -1,11 +1,13 @@
 //! The flags of `flowcut run`.
 
+use std::io::{self, IsTerminal};
 use std::net::{Ipv4Addr, SocketAddr, ToSocketAddrs};
 use std::num::{NonZeroU32, NonZeroU64};
 use std::path::PathBuf;
 
 use clap::Args;
 use flowcut::EngineBuilder;
+use flowcut::rules::dialects::Dialect;
 use flowcut::rules::{Redirect, text};
 
 use super::log::Level;
@@ -19,7 +21,7 @@ use crate::rule_file::{Format, RuleSource};
 
 #[derive(Args)]
 pub struct Options {
-    /// The rule file
+    /// The rule file, or - for none but the announce and withdraw lines of standard input
     #[arg(long, value_name = "FILE")]
     rules: Option<PathBuf>,
     /// The rule file's syntax
@@ -94,10 +96,27 @@ impl Options {
     }
 
     pub(super) fn rule_source(&self) -> Result<Option<RuleSource>, Error> {
-        if self.rules.as_deref().is_some_and(is_stdin) {
-            return Err(Error::Usage("--rules needs a file that can be read again, not -".into()));
+        if !self.rules.as_deref().is_some_and(is_stdin) {
+            return Ok(self.rules.clone().map(|rules| RuleSource { rules, format: self.format }));
         }
-        Ok(self.rules.clone().map(|rules| RuleSource { rules, format: self.format }))
+        let fault = match self.format {
+            _ if self.replays_stdin() => "--rules and --replay cannot both be standard input",
+            Format::Auto | Format::Named(Dialect::ExaBgp) => return Ok(None),
+            _ => {
+                "--rules - takes announce and withdraw lines; any other format needs a file that can be read again"
+            }
+        };
+        Err(Error::Usage(fault.into()))
+    }
+
+    /// A terminal is read only on request, since that would stop a daemon in the background.
+    pub(super) fn takes_announcements(&self) -> bool {
+        self.rules.as_deref().is_some_and(is_stdin)
+            || !(self.replays_stdin() || io::stdin().is_terminal())
+    }
+
+    fn replays_stdin(&self) -> bool {
+        self.replay.as_deref().is_some_and(is_stdin)
     }
 }
 

@@ -67,6 +67,14 @@ impl<'a> Daemon<'a> {
         panic!("no {part:?} in:\n{log}");
     }
 
+    pub fn send(&mut self, lines: &str) {
+        self.child.stdin.as_mut().unwrap().write_all(lines.as_bytes()).unwrap();
+    }
+
+    pub fn close_input(&mut self) {
+        self.child.stdin = None;
+    }
+
     pub fn pid(&self) -> u32 {
         self.child.id()
     }

@@ -10,6 +10,7 @@ mod metrics;
 #[path = "../pce/process.rs"]
 mod pce_process;
 mod pcep;
+mod pipe;
 #[allow(dead_code)]
 #[path = "../cli/program.rs"]
 mod program;

@@ -22,7 +22,7 @@ use self::print::News;
 use self::watch::Watch;
 use crate::error::Error;
 use crate::rule_file;
-use crate::rule_file::{Format, RuleSource};
+use crate::rule_file::RuleSource;
 
 /// How often the file is looked at, and so how long it must have rested.
 const LOOK: Duration = Duration::from_millis(200);
@@ -30,7 +30,7 @@ const LOOK: Duration = Duration::from_millis(200);
 const BACKLOG: usize = 1 << 18;
 
 pub fn run(options: &Options, out: &mut impl Write) -> Result<(), Error> {
-    let source = RuleSource { rules: options.feed()?.into(), format: Format::Flow };
+    let source = RuleSource { rules: options.feed()?.into(), format: options.format };
     let config = options.config()?;
     let no_signals = |cause| Error::Input(format!("cannot receive signals: {cause}"));
     let mut signals = Signals::new([SIGHUP]).map_err(no_signals)?;
