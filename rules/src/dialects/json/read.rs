@@ -80,17 +80,18 @@ impl<'a> Native<'a> {
         {
             return Err(cursor.expected(key, "a keyword"));
         }
-        if !matches!(json.value, Value::Object(_)) {
+        // A null among the members is refused: left out, it would widen the rule.
+        let Value::Object(members) = &json.value else {
             self.push(key, &format!("{} {};", key.text, plain(cursor, json)?));
             return Ok(());
-        }
+        };
         let is_type = |name: &Word<'_>| key.is("tunnel") && name.is("type");
-        let kind = json.members(cursor)?.find(|(name, _)| is_type(name));
+        let kind = members.iter().find(|(name, _)| is_type(name));
         self.push(
             key,
             &format!("{} {} {{", key.text, kind.map_or(Ok(""), |(_, kind)| plain(cursor, kind))?),
         );
-        for (name, value) in json.members(cursor)?.filter(|(name, _)| !is_type(name)) {
+        for (name, value) in members.iter().filter(|(name, _)| !is_type(name)) {
             self.member(cursor, *name, value)?;
         }
         self.text.push('}');

@@ -112,6 +112,7 @@ fn nothing_about_flowspec_is_dropped_in_silence() {
         ("{\"ttls\": [1],\n\"ttls\": [2]}", 2, "given twice"),
         ("{\"source_prefx\": 1}", 1, "did you mean `source_prefix`"),
         ("{\"name\": \"a\",\n\"match\": {\"port\": \"1; dscp 2\"}}", 2, "one value"),
+        ("{\"match\": {\"port\": null}}", 1, "found `null`"),
         (&"[".repeat(999), 1, "nested"),
     ] {
         assert_refused(text, line, cause);
