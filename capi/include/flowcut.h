@@ -184,6 +184,14 @@ typedef struct flowcut_bridge_options {
   flowcut_path_callback on_path;
   // The first argument of `on_path`.
   void *context;
+  // For TLS (RFC 8253) with every PCE, the PEM file of our certificate. Null is plain text.
+  const char *tls_certificate_file;
+  // That of its private key. It goes with the certificate.
+  const char *tls_key_file;
+  // That of the authorities, which goes with it too. A PCE's certificate must name its HOST.
+  const char *tls_ca_file;
+  // The file of the TCP-MD5 key (RFC 2385) for every PCE. May be null.
+  const char *md5_key_file;
 } flowcut_bridge_options;
 
 // The state of the session with one PCE.

@@ -4,7 +4,7 @@ use std::ffi::{c_char, c_void};
 use std::mem::MaybeUninit;
 use std::time::Duration;
 
-use flowcut::pcep::{Bridge, BridgeBuilder, Host, Path, PeerState};
+use flowcut::pcep::{Bridge, BridgeBuilder, Host, Path, PeerState, Security, Tls};
 use flowcut::rules::SpeakerId;
 
 use crate::engine::limit;
@@ -81,6 +81,14 @@ pub struct flowcut_bridge_options {
     pub on_path: flowcut_path_callback,
     /// The first argument of `on_path`.
     pub context: *mut c_void,
+    /// For TLS (RFC 8253) with every PCE, the PEM file of our certificate. Null is plain text.
+    pub tls_certificate_file: *const c_char,
+    /// That of its private key. It goes with the certificate.
+    pub tls_key_file: *const c_char,
+    /// That of the authorities, which goes with it too. A PCE's certificate must name its HOST.
+    pub tls_ca_file: *const c_char,
+    /// The file of the TCP-MD5 key (RFC 2385) for every PCE. May be null.
+    pub md5_key_file: *const c_char,
 }
 
 // SAFETY: it is `repr(C)`, the size comes first, and it has only integers and nullable pointers.
@@ -164,14 +172,35 @@ impl flowcut_bridge_options {
     /// # Safety
     ///
     /// Each pointer is null or as the header describes it.
+    unsafe fn security(&self) -> Fallible<Security> {
+        let mut security = Security::default();
+        let tls_files = [self.tls_certificate_file, self.tls_key_file, self.tls_ca_file];
+        // SAFETY: the caller vouches for the strings, and `string` refuses null.
+        unsafe {
+            if tls_files.iter().any(|file| !file.is_null()) {
+                let certificate = string(self.tls_certificate_file, "tls_certificate_file")?;
+                let tls = Tls::new(certificate, string(self.tls_key_file, "tls_key_file")?);
+                security = security.tls(tls.ca(string(self.tls_ca_file, "tls_ca_file")?));
+            }
+            if !self.md5_key_file.is_null() {
+                security = security.md5_key_file(string(self.md5_key_file, "md5_key_file")?);
+            }
+        }
+        Ok(security)
+    }
+
+    /// # Safety
+    ///
+    /// Each pointer is null or as the header describes it.
     unsafe fn set_names(&self, mut builder: BridgeBuilder) -> Fallible<BridgeBuilder> {
         if self.pce_count == 0 {
             return Err(Failure::argument("a bridge needs a PCE"));
         }
         // SAFETY: the caller vouches for the array and the strings.
         unsafe {
+            let security = self.security()?;
             for &pce in array(self.pces, self.pce_count, "pces")? {
-                builder = builder.pce(string(pce, "a PCE")?);
+                builder = builder.secure_pce(string(pce, "a PCE")?, security.clone());
             }
             if !self.speaker.is_null() {
                 builder = builder.speaker(SpeakerId::new(string(self.speaker, "speaker")?));

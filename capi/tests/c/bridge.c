@@ -32,10 +32,24 @@ static void bad_settings_are_errors(flowcut_engine *engine) {
     FAILS(flowcut_bridge_start(engine, &options, &bridge), ARGUMENT, "is not IP:PORT");
 }
 
+static void credentials_are_whole_and_readable(flowcut_engine *engine, const char *pce) {
+    flowcut_bridge_options options = {.size = sizeof options, .pces = &pce, .pce_count = 1};
+    flowcut_bridge *bridge;
+    options.md5_key_file = "absent.md5";
+    FAILS(flowcut_bridge_start(engine, &options, &bridge), SYSTEM, "absent.md5");
+    options.tls_ca_file = "absent-ca.pem";
+    FAILS(flowcut_bridge_start(engine, &options, &bridge), ARGUMENT, "tls_certificate_file is null");
+    options.tls_certificate_file = "absent.pem";
+    FAILS(flowcut_bridge_start(engine, &options, &bridge), ARGUMENT, "tls_key_file is null");
+    options.tls_key_file = "absent.key";
+    FAILS(flowcut_bridge_start(engine, &options, &bridge), SYSTEM, "absent-ca.pem");
+}
+
 void test_bridge(const char *pce) {
     flowcut_engine *engine = engine_of("");
     flowcut_worker *worker = worker_of(engine);
     bad_settings_are_errors(engine);
+    credentials_are_whole_and_readable(engine, pce);
 
     atomic_int seen = 0;
     flowcut_bridge_options options = {.size = sizeof options, .pces = &pce, .pce_count = 1,
