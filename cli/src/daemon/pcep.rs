@@ -10,6 +10,7 @@ use flowcut::pcep::{Bridge, BridgeBuilder};
 use flowcut::rules::SpeakerId;
 
 use crate::code_points::CodePointOptions;
+use crate::commands::pce::SecurityOptions;
 use crate::error::Error;
 
 #[derive(Args)]
@@ -33,8 +34,25 @@ pub struct PcepOptions {
     /// How long a lost PCE keeps its paths from the others [default: 30, or the state timeout if less]
     #[arg(long, value_name = "SECONDS", requires = "pce", value_parser = timeout)]
     redelegation_timeout: Option<Duration>,
+    /// The most paths of one PCE [default: 100000]
+    #[arg(long, value_name = "N", requires = "pce")]
+    pce_max_paths: Option<usize>,
+    /// The most IP tunnels among them [default: 30000]
+    #[arg(long, value_name = "N", requires = "pce")]
+    pce_max_tunnels: Option<usize>,
+    /// The most rules of one PCE [default: 1000000]
+    #[arg(long, value_name = "N", requires = "pce")]
+    pce_max_rules: Option<usize>,
+    /// The most bytes that its paths and rules take on the wire [default: 256 MiB]
+    #[arg(long, value_name = "BYTES", requires = "pce")]
+    pce_max_bytes: Option<usize>,
+    /// The most bytes that a PCE may leave unread, from 1 MiB up [default: 64 MiB]
+    #[arg(long, value_name = "BYTES", requires = "pce")]
+    pce_max_queued_bytes: Option<usize>,
     #[command(flatten)]
     numbers: CodePointOptions,
+    #[command(flatten)]
+    security: SecurityOptions,
 }
 
 impl PcepOptions {
@@ -49,7 +67,18 @@ impl PcepOptions {
             .keepalive(Duration::from_secs(self.keepalive.into()))
             .state_timeout(self.state_timeout)
             .code_points(self.numbers.code_points()?);
-        builder = self.pce.iter().fold(builder, BridgeBuilder::pce);
+        if self.pce.is_empty() && !self.security.is_plain() {
+            return Err(Error::Usage("TLS and TCP-MD5 protect PCEP, so they need --pce".into()));
+        }
+        for (index, address) in self.pce.iter().enumerate() {
+            builder = builder.secure_pce(address, self.security.for_pce(index, self.pce.len())?);
+        }
+        builder = self.pce_max_paths.into_iter().fold(builder, BridgeBuilder::max_paths);
+        builder = self.pce_max_tunnels.into_iter().fold(builder, BridgeBuilder::max_tunnels);
+        builder = self.pce_max_rules.into_iter().fold(builder, BridgeBuilder::max_rules);
+        builder = self.pce_max_bytes.into_iter().fold(builder, BridgeBuilder::max_octets);
+        builder =
+            self.pce_max_queued_bytes.into_iter().fold(builder, BridgeBuilder::max_queued_output);
         builder = self.pcep_source.into_iter().fold(builder, BridgeBuilder::source);
         builder = self.speaker.iter().map(SpeakerId::new).fold(builder, BridgeBuilder::speaker);
         builder = self

@@ -4,5 +4,6 @@ mod command;
 mod frr;
 mod process;
 mod restart;
+mod secure;
 mod topology;
 mod tunnels;

@@ -1,13 +1,15 @@
 //! `flowcut pce`.
 
 mod options;
+mod outbox;
 mod print;
+mod security;
 mod watch;
 mod writers;
 
-use std::io::Write;
+use std::io::{self, ErrorKind, Write};
 use std::path::{Path, PathBuf};
-use std::sync::mpsc::{self, SyncSender};
+use std::sync::mpsc;
 use std::thread;
 use std::time::Duration;
 
@@ -18,20 +20,23 @@ use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 use signal_hook::iterator::Signals;
 
 pub use self::options::Options;
+use self::outbox::Outbox;
 use self::print::News;
+pub use self::security::SecurityOptions;
 use self::watch::Watch;
 use crate::error::Error;
+use crate::output::note;
 use crate::rule_file;
 use crate::rule_file::RuleSource;
 
 /// How often the file is looked at, and so how long it must have rested.
 const LOOK: Duration = Duration::from_millis(200);
-/// The server waits for a reader that is this many lines behind.
+/// A reader that is this many lines behind misses the next.
 const BACKLOG: usize = 1 << 18;
 
 pub fn run(options: &Options, out: &mut impl Write) -> Result<(), Error> {
     let source = RuleSource { rules: options.feed()?.into(), format: options.format };
-    let config = options.config()?;
+    let (config, security) = (options.config()?, options.security.for_pccs()?);
     let no_signals = |cause| Error::Input(format!("cannot receive signals: {cause}"));
     let mut signals = Signals::new([SIGHUP]).map_err(no_signals)?;
     let watch = Watch::new(&source.rules);
@@ -41,8 +46,19 @@ pub fn run(options: &Options, out: &mut impl Write) -> Result<(), Error> {
     [SIGTERM, SIGINT].into_iter().try_for_each(|s| signals.add_signal(s)).map_err(no_signals)?;
 
     let no_socket = |cause| Error::Input(format!("cannot listen on {}: {cause}", options.listen));
-    let server = Server::bind(options.listen, Pce::new(feed.clone())).map_err(no_socket)?;
-    let (sender, news) = mpsc::sync_channel(BACKLOG);
+    let server = Server::bind_secure(options.listen, Pce::new(feed.clone()), &security);
+    let is_misuse = |cause: &io::Error| {
+        cause.kind() == ErrorKind::InvalidInput && cause.raw_os_error().is_none()
+    };
+    let server = server.map_err(|cause| {
+        if is_misuse(&cause) { Error::Usage(cause.to_string()) } else { no_socket(cause) }
+    })?;
+    if options.security.is_plain() && !options.listen.ip().to_canonical().is_loopback() {
+        note(
+            "warning: without --tls-cert or --md5-key-file, whoever reaches the port gets the feed",
+        );
+    }
+    let (sender, news) = Outbox::new(BACKLOG);
     let first = [News::Listening(server.local_addr().map_err(no_socket)?), News::of(&feed)];
     let (remote, handle) = (server.remote(), signals.handle());
     let reloader =
@@ -57,7 +73,7 @@ pub fn run(options: &Options, out: &mut impl Write) -> Result<(), Error> {
             remote.stop();
         });
         let served = scope.spawn(move || {
-            let served = server.run(|event| _ = sender.send(News::Pcc(event)));
+            let served = server.run(|event| sender.send(News::Pcc(event)));
             handle.close();
             served
         });
@@ -88,7 +104,7 @@ struct Reloader {
     watch: Watch,
     topology: Option<(PathBuf, Watch)>,
     remote: Remote,
-    news: SyncSender<News>,
+    news: Outbox,
 }
 
 impl Reloader {
@@ -100,7 +116,7 @@ impl Reloader {
                 _ => {}
             }
             let feed = self.reload();
-            _ = self.news.send(feed.as_ref().map_or_else(News::refusal, News::of));
+            self.news.send(feed.as_ref().map_or_else(News::refusal, News::of));
             feed.into_iter().for_each(|feed| self.remote.set_feed(feed));
         }
     }

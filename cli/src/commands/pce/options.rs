@@ -7,6 +7,7 @@ use clap::Args;
 use flowcut::rules::SpeakerId;
 use flowcut_pce::Config;
 
+use super::SecurityOptions;
 use crate::code_points::CodePointOptions;
 use crate::error::Error;
 use crate::input::is_stdin;
@@ -36,6 +37,30 @@ pub struct Options {
     /// Print one JSON object a line
     #[arg(long)]
     pub json: bool,
+    #[command(flatten)]
+    limits: PccLimits,
+    #[command(flatten)]
+    pub security: SecurityOptions,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Limits")]
+struct PccLimits {
+    /// The most connections [default: 1000]
+    #[arg(long, value_name = "N")]
+    max_pccs: Option<usize>,
+    /// The most LSPs and tunnels that one PCC may hold [default: 500000]
+    #[arg(long, value_name = "N")]
+    max_lsps: Option<usize>,
+    /// The most rules of this speaker that one PCC may hold [default: 2000000]
+    #[arg(long, value_name = "N")]
+    max_rules: Option<usize>,
+    /// The most bytes of names, routes and rules that one PCC may report [default: 512 MiB]
+    #[arg(long, value_name = "BYTES")]
+    max_bytes: Option<usize>,
+    /// The most bytes of answers that one PCC may leave unread [default: 4 MiB]
+    #[arg(long, value_name = "BYTES")]
+    max_queued_bytes: Option<usize>,
 }
 
 impl Options {
@@ -49,7 +74,12 @@ impl Options {
     }
 
     pub fn config(&self) -> Result<Config, Error> {
-        let config = Config::default().code_points(self.numbers.code_points()?);
+        let mut config = Config::default().code_points(self.numbers.code_points()?);
+        config = self.limits.max_pccs.into_iter().fold(config, Config::max_pccs);
+        config = self.limits.max_lsps.into_iter().fold(config, Config::max_lsps);
+        config = self.limits.max_rules.into_iter().fold(config, Config::max_rules);
+        config = self.limits.max_bytes.into_iter().fold(config, Config::max_octets);
+        config = self.limits.max_queued_bytes.into_iter().fold(config, Config::max_queued_output);
         Ok(self.speaker.iter().cloned().fold(config, Config::speaker))
     }
 }

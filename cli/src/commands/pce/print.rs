@@ -11,9 +11,14 @@ use crate::output::{counted, note, printable, write_json};
 
 pub enum News {
     Listening(SocketAddr),
-    Feed { paths: usize, rules: usize },
+    Feed {
+        paths: usize,
+        rules: usize,
+    },
     FeedRefused(String),
     Pcc(Event),
+    /// So many lines, because their reader was slow.
+    Lost(u64),
 }
 
 impl News {
@@ -52,6 +57,9 @@ impl News {
             }
             Self::FeedRefused(why) => format!("{why}\nthe old feed stays in force"),
             Self::Pcc(event) => event.kind.to_string(),
+            &Self::Lost(count) => {
+                format!("{} lost: the output was not read", counted(count, "line"))
+            }
         }
     }
 
@@ -60,6 +68,7 @@ impl News {
             Self::Listening(address) => json!({"event": "listening", "address": address}),
             Self::Feed { paths, rules } => json!({"event": "feed", "paths": paths, "rules": rules}),
             Self::FeedRefused(_) => json!({"event": "feed-refused"}),
+            Self::Lost(count) => json!({"event": "lost", "count": count}),
             Self::Pcc(event) => joined(event_json(&event.kind), json!({"pcc": event.pcc})),
         }
     }
