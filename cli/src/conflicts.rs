@@ -3,7 +3,7 @@
 use flowcut::rules::text::ParsedRule;
 
 use crate::error::Error;
-use crate::output::{conditions, printable};
+use crate::output::printable;
 
 /// More rules of one rank than this are shown as one list, since their pairs grow as the square.
 const MAX_PAIRED: usize = 16;
@@ -20,7 +20,7 @@ pub fn refuse(name: &str, rules: &[ParsedRule], most: usize) -> Result<(), Error
             "error: Unresolvable Conflict: these rules rank equal, but their actions differ".into(),
         );
         lines.extend(conflict.iter().map(|ParsedRule { rule, line, .. }| {
-            let (conditions, actions) = (conditions(rule), rule.actions());
+            let (conditions, actions) = (rule.conditions().to_string(), rule.actions());
             printable(&format!("  {name}:{line}: {}: {conditions} => {actions}", rule.name()))
                 .into_owned()
         }));

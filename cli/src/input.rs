@@ -1,7 +1,7 @@
 //! Opens a file or standard input, gzipped or not.
 
 use std::fs::File;
-use std::io::{self, BufReader, Cursor, Read};
+use std::io::{self, BufRead, BufReader, Cursor, Read};
 use std::path::Path;
 
 use flate2::read::MultiGzDecoder;
@@ -11,6 +11,10 @@ use crate::error::Error;
 
 const GZIP_MAGIC: &[u8] = &[0x1f, 0x8b];
 const BUFFER_SIZE: usize = 1 << 17;
+/// For a text file, once decompressed. Four million rules take about 450 MiB.
+const MAX_TEXT_MIB: usize = 512;
+/// JSON can have all its rules on one line.
+const MAX_LINE_MIB: usize = 64;
 
 pub type Reader = BufReader<Box<dyn Read>>;
 
@@ -50,6 +54,36 @@ impl Input {
             (magic, source) = peek(MultiGzDecoder::new(source))?;
         }
         Ok(Self { name, magic, reader: BufReader::with_capacity(BUFFER_SIZE, source), progress })
+    }
+
+    /// All that is left of a text file.
+    pub fn read_text(&mut self) -> Result<Vec<u8>, Error> {
+        let refusal = |cause: String| Err(Error::in_file(&self.name, cause));
+        let (mut bytes, mut line_start) = (Vec::new(), 0);
+        loop {
+            let more = match self.reader.fill_buf() {
+                Ok([]) => return Ok(bytes),
+                Ok(more) => more,
+                Err(error) if error.kind() == io::ErrorKind::Interrupted => continue,
+                Err(error) => return refusal(error.to_string()),
+            };
+            if bytes.len() + more.len() > MAX_TEXT_MIB << 20 {
+                return refusal(format!("more text than the limit of {MAX_TEXT_MIB} MiB"));
+            }
+            let is_line_end = |byte: &u8| matches!(byte, b'\n' | b'\r');
+            let first_end = more.iter().position(is_line_end).unwrap_or(more.len());
+            if bytes.len() + first_end - line_start > MAX_LINE_MIB << 20 {
+                let line = 1 + bytes[..line_start].iter().filter(|&&byte| byte == b'\n').count();
+                return refusal(format!(
+                    "line {line} is longer than the limit of {MAX_LINE_MIB} MiB"
+                ));
+            }
+            line_start =
+                more.iter().rposition(is_line_end).map_or(line_start, |end| bytes.len() + end + 1);
+            bytes.extend_from_slice(more);
+            let length = more.len();
+            self.reader.consume(length);
+        }
     }
 
     /// Draws a bar on standard error as the input is read, if that is a terminal.

@@ -1,6 +1,6 @@
 //! Loads a rule file, or shows where it is wrong.
 
-use std::io::{self, IsTerminal, Read};
+use std::io::{self, IsTerminal};
 use std::path::PathBuf;
 use std::sync::LazyLock;
 
@@ -13,12 +13,14 @@ use flowcut::rules::{Path, Rule};
 
 use crate::error::Error;
 use crate::input::Input;
-use crate::output::{printable, warn};
+use crate::output::{printable, steers_terminal, warn};
 use crate::{capture, conflicts};
 
 /// More warnings than this would bury a command's results.
 const MAX_WARNINGS: usize = 10;
 const MAX_CONFLICTS: usize = 3;
+/// The most bytes of a line that are shown on either side of a fault.
+const MAX_SHOWN: usize = 4096;
 
 #[derive(Args)]
 pub struct RuleSource {
@@ -56,12 +58,11 @@ impl ValueEnum for Format {
 
 /// The file's name and its rules. A refusal shows up to `most_conflicts`.
 pub fn load(source: &RuleSource, most_conflicts: usize) -> Result<(String, RuleFile), Error> {
-    let Input { name, magic, mut reader, .. } = Input::open(&source.rules)?;
-    if capture::is_capture(&magic) {
-        return Err(Error::in_file(name, "this is a capture; the rule file comes first"));
+    let mut input = Input::open(&source.rules)?;
+    if capture::is_capture(&input.magic) {
+        return Err(Error::in_file(input.name, "this is a capture; the rule file comes first"));
     }
-    let mut bytes = Vec::new();
-    reader.read_to_end(&mut bytes).map_err(|error| Error::in_file(&name, error))?;
+    let (bytes, name) = (input.read_text()?, input.name);
     let text = text::decode(&bytes);
     let dialect = match source.format {
         Format::Auto => Dialect::detect(&text),
@@ -98,8 +99,8 @@ pub fn load_whole_and_warn(source: &RuleSource) -> Result<(String, RuleFile), Er
 
 /// Loads a topology file, which is in the same style.
 pub fn load_topology(path: &std::path::Path) -> Result<flowcut::rules::topology::Network, Error> {
-    let name = path.display().to_string();
-    let bytes = std::fs::read(path).map_err(|error| Error::in_file(&name, error))?;
+    let mut input = Input::open(path)?;
+    let (bytes, name) = (input.read_text()?, input.name);
     let text = text::decode(&bytes);
     text::parse_topology(&text).map_err(|error| diagnostic(&name, &text, &error))
 }
@@ -109,6 +110,12 @@ fn diagnostic(name: &str, text: &str, error: &ParseError) -> Error {
     let span = error.span();
     let start = text[..span.start].rfind(['\n', '\r']).map_or(0, |at| at + 1);
     let end = text[span.start..].find(['\n', '\r']).map_or(text.len(), |at| span.start + at);
+    // Nor does it get all of a very long line, which it would take many times the memory for.
+    let boundary = |at: usize| (at..).find(|&at| text.is_char_boundary(at)).unwrap_or(at);
+    if span.start - start > MAX_SHOWN {
+        return Error::in_file(name, error);
+    }
+    let end = boundary(end.min(span.start + MAX_SHOWN));
     let snippet = Snippet::source(&text[start..end])
         .line_start(error.line())
         .path(printable(name))
@@ -117,6 +124,6 @@ fn diagnostic(name: &str, text: &str, error: &ParseError) -> Error {
     let in_colour = io::stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none();
     let renderer = if in_colour { Renderer::styled() } else { Renderer::plain() };
     // The renderer replaces the source's ASCII control characters, but not the others.
-    let is_raw = |c: char| c.is_control() && !c.is_ascii();
+    let is_raw = |c: char| steers_terminal(c) && !c.is_ascii();
     Error::Diagnostic(renderer.render(&[report]).replace(is_raw, "\u{fffd}"))
 }

@@ -26,6 +26,7 @@ pub fn parse_rules(text: &str) -> Result<RuleFile, ParseError> {
     while cursor.peek().is_some() {
         let start = cursor.word_of(|_| false);
         let line = lines.line_at(start.start);
+        crate::text::check_count(rules.len(), &cursor, start)?;
         let rule = Columns::read(&mut cursor)?
             .into_rule(line)
             .map_err(|error| cursor.error(cursor.since(start), error.to_string()))?;

@@ -11,7 +11,7 @@ use crate::args::Check;
 use crate::error::Error;
 use crate::matcher::{compile, limited};
 use crate::output::Align::{Left, Right};
-use crate::output::{Table, conditions, counted, printable, write_json};
+use crate::output::{Table, counted, printable, write_json};
 use crate::rule_file;
 
 pub fn run(options: &Check, out: &mut impl Write) -> Result<(), Error> {
@@ -86,7 +86,7 @@ fn write_text(
             parsed.line.to_string(),
             rule.order().map_or(String::new(), |order| order.get().to_string()),
             rule.actions().to_string(),
-            conditions(rule),
+            rule.conditions().to_string(),
         ]);
     }
     if !rules.is_empty() {

@@ -10,7 +10,7 @@ use serde_json::{Value, json};
 
 use super::state::{RuleStatus, State};
 use super::unenforced::{self, Gaps};
-use crate::output::{conditions, json_text};
+use crate::output::json_text;
 
 #[derive(Clone, Copy, ValueEnum)]
 pub enum Topic {
@@ -59,7 +59,7 @@ fn rule(status: &RuleStatus, gaps: &Gaps) -> Value {
         "speaker": speaker,
         "line": status.line(),
         "order": rule.order().map(|order| order.get()),
-        "match": conditions(rule),
+        "match": rule.conditions().to_string(),
         "actions": rule.actions().to_string(),
         "unenforced": gaps.get(rule.identity()).map_or(&[][..], Vec::as_slice),
     })

@@ -6,7 +6,6 @@ mod table;
 use std::borrow::Cow;
 use std::io::{self, Write};
 
-use flowcut::rules::Rule;
 use indicatif::HumanCount;
 
 pub use self::action::Action;
@@ -22,7 +21,7 @@ pub fn warn(message: &str) {
 }
 
 /// Control characters, and those that break lines or reorder text.
-fn steers_terminal(c: char) -> bool {
+pub fn steers_terminal(c: char) -> bool {
     c.is_control() || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
 }
 
@@ -41,11 +40,6 @@ pub fn json_text(value: &serde_json::Value) -> String {
 
 pub fn write_json(out: &mut impl Write, value: &serde_json::Value) -> io::Result<()> {
     writeln!(out, "{}", json_text(value))
-}
-
-/// As in a rule file, where no `;` follows a block.
-pub fn conditions(rule: &Rule) -> String {
-    rule.conditions().to_string().replace("};", "}")
 }
 
 /// "1 rule", "1,000 rules".

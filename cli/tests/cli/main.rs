@@ -9,6 +9,7 @@ mod corpus;
 mod errors;
 mod explain;
 mod frames;
+mod limits;
 mod program;
 mod refusals;
 mod write;

@@ -53,16 +53,32 @@ impl Folder {
 
     /// `input` must fit in a pipe's buffer.
     pub fn run_on(&self, words: &str, input: &[u8]) -> Run {
-        let mut child = self.command(words).spawn().unwrap();
-        child.stdin.take().unwrap().write_all(input).unwrap();
-        let output = child.wait_with_output().unwrap();
-        let [out, err] =
-            [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
-        Run { status: output.status.code(), out, err }
+        Run::of(self.command(words), input)
+    }
+
+    /// The system ends the program if it takes more address space or processor time.
+    pub fn run_capped(&self, words: &str, mebibytes: u32, seconds: u32) -> Run {
+        let caps =
+            format!("ulimit -v {} && ulimit -t {seconds} && exec \"$0\" {words}", mebibytes << 10);
+        let mut command = Command::new("sh");
+        command.args(["-c", &caps, env!("CARGO_BIN_EXE_flowcut")]).current_dir(self.0.path());
+        // Each thread's own heap would reserve 64 MiB of address space.
+        command.env("MALLOC_ARENA_MAX", "1");
+        command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
+        Run::of(command, &[])
     }
 }
 
 impl Run {
+    fn of(mut command: Command, input: &[u8]) -> Self {
+        let mut child = command.spawn().unwrap();
+        child.stdin.take().unwrap().write_all(input).unwrap();
+        let output = child.wait_with_output().unwrap();
+        let [out, err] =
+            [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
+        Self { status: output.status.code(), out, err }
+    }
+
     /// The JSON lines of a run that succeeded.
     #[track_caller]
     pub fn lines(&self) -> Vec<Value> {

@@ -4,9 +4,11 @@ mod capture;
 mod differential;
 mod frame;
 mod pcc;
+mod text;
 mod wire;
 
 use flowcut::rules::Rule;
+use flowcut::rules::dialects::Dialect;
 use flowcut::rules::headers::Headers;
 use flowcut::{Packet, Verdict, Worker};
 use flowcut_workloads::{Profile, StoredFrame, TrafficOptions};
@@ -37,8 +39,10 @@ pub fn all() -> impl Iterator<Item = Target> {
         Target::new("wire", wire::check, wire::seeds),
         Target::new("pcc", pcc::check, pcc::seeds),
         Target::new("differential", differential::check, differential::seeds),
+        Target::new("topology", text::check_topology, text::topology_seeds),
     ]
     .into_iter()
+    .chain(Dialect::ALL.iter().copied().map(text::target))
 }
 
 /// So many rules of each generated profile.

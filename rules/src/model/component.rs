@@ -6,6 +6,9 @@ use super::{
     Comparison, Family, Field, FieldKind, MacPrefix, Multicast, Operator, Prefix, RuleError, Term,
 };
 
+/// Enough to list every port.
+pub(crate) const MAX_TERMS: usize = 1 << 16;
+
 /// A field and the test that it must pass.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Component {
@@ -59,9 +62,12 @@ impl Component {
 
     /// A test of a numeric or bitmask field. Bits that the RFCs ignore are cleared, so that they
     /// play no part in matching or precedence. A value grows to the shortest size that its field
-    /// allows.
+    /// allows. There may be up to 65,536 terms.
     pub fn terms(field: Field, terms: impl IntoIterator<Item = Term>) -> Result<Self, RuleError> {
-        let mut terms: SmallVec<[Term; 2]> = terms.into_iter().collect();
+        let mut terms: SmallVec<[Term; 2]> = terms.into_iter().take(MAX_TERMS + 1).collect();
+        if terms.len() > MAX_TERMS {
+            return Err(RuleError::TooManyTerms(field));
+        }
         for term in &mut terms {
             match (term.operator, field.kind()) {
                 (Operator::Compare(_), FieldKind::Numeric) => {}

@@ -1,6 +1,6 @@
 //! The ways in which a rule can be invalid.
 
-use super::{Family, Field, Part};
+use super::{Family, Field, MAX_TERMS, Part};
 
 /// Why a value is no valid part of a rule.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -17,6 +17,8 @@ pub enum RuleError {
     WrongKind(Field),
     #[error("{0} needs at least one term")]
     NoTerms(Field),
+    #[error("{0} has more than the limit of {MAX_TERMS} terms")]
+    TooManyTerms(Field),
     #[error("a {field} value cannot be {octets} octets long")]
     ValueSize { field: Field, octets: u8 },
     #[error("{0} is given twice; a rule tests each field once")]

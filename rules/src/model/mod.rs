@@ -18,6 +18,7 @@ mod tunnel;
 mod vpn;
 
 pub use action::{Actions, Dscp, Rate, Redirect};
+pub(crate) use component::MAX_TERMS;
 pub use component::{Component, Test};
 pub use error::RuleError;
 pub use explain::{Mismatch, Ranking};

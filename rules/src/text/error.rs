@@ -4,6 +4,7 @@ use std::fmt::{self, Write};
 use std::ops::Range;
 
 use super::cursor::LineCounter;
+use super::print::steers_terminal;
 
 /// The fault that stopped a file from loading.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -52,7 +53,7 @@ impl fmt::Display for Excerpt<'_> {
         let mut characters = self.0.chars();
         f.write_char('`')?;
         for character in characters.by_ref().take(60) {
-            if character.is_control() {
+            if steers_terminal(character) {
                 write!(f, "{}", character.escape_default())?;
             } else {
                 f.write_char(character)?;

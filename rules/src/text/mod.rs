@@ -91,6 +91,7 @@ pub fn parse(text: &str) -> Result<RuleFile, ParseError> {
     while cursor.next_statement() {
         let keyword = cursor.word();
         let line = lines.line_at(keyword.start);
+        check_count(file.rules.len().max(file.paths.len()), &cursor, keyword)?;
         match cursor.choose(keyword, DECLARATIONS, "`route` or `path`")? {
             Declaration::Route => {
                 let mut name = Cow::Borrowed("");
@@ -114,6 +115,20 @@ pub fn parse(text: &str) -> Result<RuleFile, ParseError> {
     }
     name_the_unnamed(&mut file.rules, &route_names);
     Ok(file)
+}
+
+/// Refuses one more rule at `place` if there are as many as any table holds. A short line can take
+/// twenty times its size in memory, so this cannot wait for the compiler.
+pub(crate) fn check_count(
+    count: usize,
+    cursor: &Cursor<'_>,
+    place: Word<'_>,
+) -> Result<(), ParseError> {
+    const MAX_RULES: usize = 4_000_000;
+    if count < MAX_RULES {
+        return Ok(());
+    }
+    Err(cursor.error(place, format!("the file goes on past the limit of {MAX_RULES} rules")))
 }
 
 /// Takes a name for the `kind` of declaration on `line`, unless another of that kind has it.

@@ -299,6 +299,11 @@ impl Display for Redirect {
     }
 }
 
+/// Control characters, and those that break lines or reorder text.
+pub(crate) fn steers_terminal(character: char) -> bool {
+    character.is_control() || matches!(character, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+}
+
 pub(crate) struct Quoted<'a>(pub &'a str);
 
 impl Display for Quoted<'_> {
@@ -307,7 +312,7 @@ impl Display for Quoted<'_> {
         for character in self.0.chars() {
             match character {
                 '"' | '\\' => write!(f, "\\{character}")?,
-                _ if character.is_control() => write!(f, "{}", character.escape_unicode())?,
+                _ if steers_terminal(character) => write!(f, "{}", character.escape_unicode())?,
                 _ => f.write_char(character)?,
             }
         }

@@ -6,7 +6,7 @@ use super::cursor::{Cursor, Word, is_word_character};
 use super::error::{Excerpt, ParseError};
 use super::vocabulary::{self, Table};
 use super::{block, names};
-use crate::{BitTest, Comparison, Component, Family, Field, FieldKind, Term};
+use crate::{BitTest, Comparison, Component, Family, Field, FieldKind, MAX_TERMS, RuleError, Term};
 
 pub(crate) const COMPARISONS: &Table<Comparison> = &[
     ("", Comparison::Equal),
@@ -106,6 +106,11 @@ impl<'a> List<'_, 'a> {
         loop {
             let first = self.terms.len();
             let operator = self.cursor.word_of(is_operator_character);
+            if first >= MAX_TERMS {
+                return Err(self
+                    .cursor
+                    .error(operator, RuleError::TooManyTerms(self.field).to_string()));
+            }
             match self.field.kind() {
                 FieldKind::Bitmask => self.bit_test(operator)?,
                 _ => self.comparison(operator)?,

@@ -9,7 +9,7 @@ use flowcut::rules::{Mismatch, Rule};
 use serde_json::{Map, Value, json};
 
 use crate::output::Align::Left;
-use crate::output::{Action, Table, conditions, printable, write_json};
+use crate::output::{Action, Table, printable, write_json};
 
 pub struct Report<'a> {
     packet: &'a Headers,
@@ -156,5 +156,9 @@ impl<'a> Report<'a> {
 fn write_rule(out: &mut impl Write, role: &str, parsed: &ParsedRule) -> io::Result<()> {
     let ParsedRule { rule, line, .. } = parsed;
     writeln!(out, "{role}: {} (line {line})", printable(rule.name()))?;
-    writeln!(out, "    {}", printable(&format!("{} => {}", conditions(rule), rule.actions())))
+    writeln!(
+        out,
+        "    {}",
+        printable(&format!("{} => {}", rule.conditions().to_string(), rule.actions()))
+    )
 }

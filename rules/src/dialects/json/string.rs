@@ -8,7 +8,9 @@ pub fn quote(text: &str) -> String {
     for character in text.chars() {
         match character {
             '"' | '\\' => quoted.extend(['\\', character]),
-            _ if character.is_control() => quoted += &format!("\\u{:04x}", u32::from(character)),
+            _ if crate::text::print::steers_terminal(character) => {
+                quoted += &format!("\\u{:04x}", u32::from(character))
+            }
             _ => quoted.push(character),
         }
     }
