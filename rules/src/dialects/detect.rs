@@ -32,8 +32,9 @@ fn by_beginning(start: Cursor<'_>) -> Option<Dialect> {
         }
         _ if first.is_any(&["route", "path"]) => Dialect::Flow,
         _ if first.is("flow") && second.text == "{" => {
-            let is_junos =
-                |word: Word<'_>| word.is_any(&["term-order", "next-term", "routing-instance"]);
+            let is_junos = |word: Word<'_>| {
+                word.is_any(&["term-order", "next-term", "routing-instance", "inactive:"])
+            };
             if cursor.tokens().any(is_junos) { Dialect::Junos } else { Dialect::ExaBgp }
         }
         _ if nlri::is_line(start) => Dialect::Nlri,
@@ -44,15 +45,19 @@ fn by_beginning(start: Cursor<'_>) -> Option<Dialect> {
 /// The first word that only one tool has in that place.
 fn by_landmark(mut cursor: Cursor<'_>) -> Option<Dialect> {
     let (mut depth, mut begins_statement) = (0usize, true);
+    // `gobgp` may be a mere name in a router's configuration.
+    let mut fallback = None;
+    skip_block_comments(&mut cursor);
     loop {
-        skip_block_comments(&mut cursor);
         let word = cursor.token();
         match word.text {
-            "" => return None,
+            "" => return fallback,
             "{" => depth += 1,
             "}" => depth = depth.saturating_sub(1),
             _ if word.is("routing-options") => return Some(Dialect::Junos),
-            _ if gobgp::is_program(word) => return Some(Dialect::GoBgp),
+            _ if word.is("global") && cursor.ahead().is("rib") => return Some(Dialect::GoBgp),
+            _ if word.is("add") && cursor.ahead().is("match") => fallback = Some(Dialect::GoBgp),
+            _ if gobgp::is_program(word) => fallback = Some(Dialect::GoBgp),
             _ if word.is_any(&["flow4", "flow6"]) && bird::is_flow(cursor) => {
                 return Some(Dialect::Bird);
             }
@@ -64,6 +69,10 @@ fn by_landmark(mut cursor: Cursor<'_>) -> Option<Dialect> {
             _ => {}
         }
         begins_statement = matches!(word.text, ";" | "}") || cursor.at_line_end();
+        // Junos has wildcards such as `<ge-[01]/*>`.
+        if word.text != "]" {
+            skip_block_comments(&mut cursor);
+        }
     }
 }
 
@@ -81,6 +90,8 @@ fn by_statement(first: Word<'_>, second: Word<'_>) -> Option<Dialect> {
     {
         Some(Dialect::Bird)
     } else {
-        (first.is("global") && second.is("rib")).then_some(Dialect::GoBgp)
+        // What Junos shows of `routing-options` lacks that word.
+        (first.is("flow") && second.text == "{" || first.is("rib") && second.is("inet6.0"))
+            .then_some(Dialect::Junos)
     }
 }

@@ -155,12 +155,13 @@ pub fn in_original(text: &str, error: &ParseError) -> ParseError {
     ParseError::new(text, boundary(span.start)..boundary(span.end), error.message().into())
 }
 
-/// Blanks the `/* */` comments.
-pub fn without_block_comments(text: &str) -> Parsed<String> {
+/// Blanks the `/* */` comments, which open only after a character that `may_precede` allows.
+pub fn without_block_comments(text: &str, may_precede: impl Fn(char) -> bool) -> Parsed<String> {
     let mut cursor = Cursor::new(text);
     let mut comments = Vec::new();
     while cursor.peek().is_some() {
-        if cursor.rest().starts_with("/*") {
+        let before = text[..cursor.here().start].chars().next_back();
+        if cursor.rest().starts_with("/*") && before.is_none_or(&may_precede) {
             let opening = cursor.take(2);
             let length = cursor.rest().find("*/").ok_or_else(|| cursor.unclosed(opening))?;
             cursor.take(length + 2);

@@ -1,5 +1,7 @@
 //! The statements that give a route its actions, in its own block or in an import filter.
 
+use ahash::AHashSet;
+
 use super::values::Constants;
 use super::{ahead, skip_statement, token};
 use crate::Actions;
@@ -10,10 +12,13 @@ pub const CONDITIONS: &str = "BIRD's filters are not run, so only plain statemen
 
 const ATTRIBUTE: &str = "bgp-ext-community";
 
-/// Whether the text adds an extended community that may be an action.
-pub fn has_communities(mut cursor: Cursor<'_>) -> bool {
+/// Whether the text adds an extended community that may be an action, or names one of `adders`.
+pub fn has_communities(mut cursor: Cursor<'_>, adders: &AHashSet<&str>) -> bool {
     while cursor.peek().is_some() {
-        if token(&mut cursor).is(ATTRIBUTE) {
+        let word = token(&mut cursor);
+        if adders.contains(word.text) {
+            return true;
+        } else if word.is(ATTRIBUTE) {
             let mut next = cursor;
             let words: [_; 7] = std::array::from_fn(|_| token(&mut next));
             let adds = words[..2].iter().any(|word| word.is("add"));
@@ -25,8 +30,8 @@ pub fn has_communities(mut cursor: Cursor<'_>) -> bool {
     false
 }
 
-/// Reads from `{` to `}`.
-pub fn read<'a>(cursor: &mut Cursor<'a>, constants: &Constants<'a>) -> Parsed<Actions> {
+/// Reads from `{` to `}`, and says whether an `accept` was among the statements.
+pub fn read<'a>(cursor: &mut Cursor<'a>, constants: &Constants<'a>) -> Parsed<(Actions, bool)> {
     let (mut actions, mut is_accepted) = (Actions::default(), false);
     cursor.expect(b'{')?;
     while cursor.next_statement() && cursor.peek() != Some(b'}') {
@@ -52,7 +57,7 @@ pub fn read<'a>(cursor: &mut Cursor<'a>, constants: &Constants<'a>) -> Parsed<Ac
             return Err(cursor.error(first, message));
         }
     }
-    cursor.expect(b'}').map(|()| actions)
+    cursor.expect(b'}').map(|()| (actions, is_accepted))
 }
 
 /// `.add(COMMUNITY);` or `= add(bgp_ext_community, COMMUNITY);`.

@@ -2,9 +2,10 @@
 
 mod filter;
 mod flow;
+mod options;
 mod values;
 
-use ahash::AHashMap;
+use ahash::{AHashMap, AHashSet};
 
 pub use self::flow::is_flow;
 use self::values::Constants;
@@ -15,12 +16,14 @@ use crate::text::cursor::{Cursor, LineCounter, Word};
 use crate::text::{ParsedRule, RuleFile};
 
 pub fn parse(text: &str) -> Parsed<RuleFile> {
-    let plain = scan::without_block_comments(text)?;
+    let plain = scan::without_block_comments(text, |_| true)?;
     let mut reader = Reader {
         cursor: Cursor::new(&plain),
         lines: LineCounter::new(&plain),
         constants: Constants::default(),
         filters: AHashMap::new(),
+        adders: AHashSet::new(),
+        flow_symbols: AHashSet::new(),
         templates: AHashMap::new(),
         rules: Vec::new(),
         include: None,
@@ -98,12 +101,12 @@ struct Settings {
     is_disabled: bool,
     imports_nothing: bool,
     has_flows: bool,
+    has_other_channel: bool,
 }
 
 /// A named filter. It is read only once a FlowSpec channel imports through it.
 struct Filter<'a> {
     body: Cursor<'a>,
-    has_communities: bool,
     actions: Option<Actions>,
 }
 
@@ -112,6 +115,10 @@ struct Reader<'a> {
     lines: LineCounter<'a>,
     constants: Constants<'a>,
     filters: AHashMap<&'a str, Filter<'a>>,
+    /// The filters and functions that add what may be an action.
+    adders: AHashSet<&'a str>,
+    /// The FlowSpec tables, and the constants that are flows.
+    flow_symbols: AHashSet<&'a str>,
     templates: AHashMap<&'a str, Settings>,
     rules: Vec<ParsedRule>,
     include: Option<Word<'a>>,
@@ -135,11 +142,22 @@ impl<'a> Reader<'a> {
         let mut statement = skip_statement(&mut self.cursor)?;
         let (_, name) = (token(&mut statement), token(&mut statement));
         if first.is("define") {
+            let mut value = statement;
+            if value.eat(b'=') && ahead(&value).is_any(&["flow4", "flow6"]) {
+                self.flow_symbols.insert(name.text);
+            }
             self.constants.define(name, statement);
-        } else if first.is("filter") {
-            let has_communities = filter::has_communities(statement);
-            self.filters
-                .insert(name.text, Filter { body: statement, has_communities, actions: None });
+        } else if first.is_any(&["flow4", "flow6"]) && name.is("table") {
+            self.flow_symbols.insert(ahead(&statement).text);
+        } else if first.is_any(&["filter", "function"]) {
+            // Variables may be declared before the block.
+            while !statement.rest().ends_with('}') {
+                statement = skip_statement(&mut self.cursor)?;
+            }
+            if filter::has_communities(statement, &self.adders) {
+                self.adders.insert(name.text);
+            }
+            self.filters.insert(name.text, Filter { body: statement, actions: None });
         } else if first.is("include") {
             self.include = Some(first);
         }
@@ -151,6 +169,9 @@ impl<'a> Reader<'a> {
         let mut cursor = self.cursor;
         let first = token(&mut cursor);
         let kind = if first.is("route") { token(&mut cursor) } else { first };
+        if first.is("route") && self.flow_symbols.contains(kind.text) {
+            return Err(cursor.unsupported(kind, "write the flow in its `route`"));
+        }
         let is_route = if first.is("route") {
             cursor.peek() == Some(b'{')
         } else {
@@ -164,7 +185,11 @@ impl<'a> Reader<'a> {
         }
         let mut draft = flow::read(&mut cursor, kind, &self.constants)?;
         if cursor.peek() == Some(b'{') {
-            draft.actions = filter::read(&mut cursor, &self.constants)?;
+            draft.actions = filter::read(&mut cursor, &self.constants)?.0;
+        }
+        let next = ahead(&cursor);
+        if !next.is_any(&["", ";", "}", "route", "flow4", "flow6"]) {
+            return Err(cursor.expected(next, "`;`, or a block that adds the actions"));
         }
         self.cursor = cursor;
         Ok(Some((draft, first, self.lines.line_at(first.start))))
@@ -182,7 +207,7 @@ impl<'a> Reader<'a> {
                     self.templates.get(ahead(&self.cursor).text).cloned().unwrap_or_default();
             }
         }
-        let mut routes = Vec::new();
+        let (mut routes, mut include) = (Vec::new(), None);
         loop {
             if !self.cursor.next_statement() {
                 return Err(self.cursor.unclosed(keyword));
@@ -191,8 +216,22 @@ impl<'a> Reader<'a> {
             }
             match self.read_route()? {
                 Some(route) => routes.push(route),
-                None => self.read_option(kind.is("static"), &mut settings)?,
+                None => {
+                    include =
+                        include.or(Some(ahead(&self.cursor)).filter(|word| word.is("include")));
+                    self.read_option(kind, &mut settings)?;
+                }
             }
+        }
+        if let Some(include) = include.filter(|_| kind.is("static")) {
+            if settings.has_flows || !routes.is_empty() {
+                return Err(self.cursor.unsupported(include, INCLUDE));
+            } else if !settings.has_other_channel {
+                self.include = Some(include);
+            }
+        }
+        if let Some(&(_, place, _)) = routes.first().filter(|_| keyword.is("template")) {
+            return Err(self.cursor.unsupported(place, "move it from the template to a protocol"));
         }
         if !routes.is_empty() {
             self.cursor.choose(
@@ -208,63 +247,6 @@ impl<'a> Reader<'a> {
                 .extend((!settings.is_disabled && !settings.imports_nothing).then_some(parsed));
         }
         self.templates.insert(name.text, settings);
-        Ok(())
-    }
-
-    fn read_option(&mut self, is_static: bool, settings: &mut Settings) -> Parsed<()> {
-        let mut statement = skip_statement(&mut self.cursor)?;
-        let first = token(&mut statement);
-        if first.is("disabled") {
-            settings.is_disabled = !token(&mut statement).is_any(&["no", "off", "false", "0"]);
-        } else if first.is("include") && settings.has_flows && is_static {
-            return Err(self.cursor.unsupported(first, INCLUDE));
-        } else if first.is_any(&["flow4", "flow6"]) {
-            settings.has_flows = true;
-            let has_block = statement.eat(b'{');
-            while has_block && statement.next_statement() && !statement.eat(b'}') {
-                let option = skip_statement(&mut statement)?;
-                self.read_channel_option(option, is_static, settings)?;
-            }
-        }
-        Ok(())
-    }
-
-    fn read_channel_option(
-        &mut self,
-        mut option: Cursor<'a>,
-        is_static: bool,
-        settings: &mut Settings,
-    ) -> Parsed<()> {
-        let (direction, how) = (token(&mut option), token(&mut option));
-        let name = ahead(&option);
-        let named = self.filters.get_mut(name.text);
-        if direction.is("export") && how.is("filter") {
-            if named.map_or_else(|| filter::has_communities(option), |named| named.has_communities)
-            {
-                return Err(option.unsupported(
-                    direction,
-                    "it gives actions to one peer's copy of the routes; set them in the routes",
-                ));
-            }
-        } else if direction.is("import") && is_static {
-            settings.imports_nothing = how.is("none");
-            if how.is("where") {
-                return Err(option.unsupported(how, filter::CONDITIONS));
-            } else if how.is("all") {
-                settings.actions = Actions::default();
-            } else if how.is("filter") {
-                settings.actions = match named {
-                    Some(Filter { actions: Some(actions), .. }) => actions.clone(),
-                    Some(Filter { body, actions, .. }) => {
-                        actions.insert(filter::read(&mut { *body }, &self.constants)?).clone()
-                    }
-                    None if name.text == "{" => filter::read(&mut option, &self.constants)?,
-                    None => return Err(option.expected(name, "a filter of this file")),
-                };
-            }
-        } else if is_static && scan::resembles(direction, ["import"]) {
-            return Err(option.misspelt(direction, "a channel's option", ["import"].into_iter()));
-        }
         Ok(())
     }
 }

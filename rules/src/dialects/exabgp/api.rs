@@ -52,7 +52,7 @@ const COMMANDS: &[&str] = &[
 ];
 
 /// What else can be announced.
-const OTHER_ROUTES: &[&str] = &[
+pub const OTHER_ROUTES: &[&str] = &[
     "route",
     "route-refresh",
     "attribute",
@@ -95,6 +95,13 @@ pub fn read(cursor: &mut Cursor<'_>, line: usize) -> Parsed<Option<Update>> {
                 cursor.error(first, "this line has a rule, but no `announce` or `withdraw`".into())
             );
         }
+        if let Some(clear) = head.tokens().find(|word| word.is("clear"))
+            && !head.tokens().any(|word| word.is("in"))
+        {
+            return Err(
+                cursor.unsupported(clear, "it withdraws every route; withdraw each instead")
+            );
+        }
         *cursor = after;
         return Ok(None);
     };
@@ -103,7 +110,11 @@ pub fn read(cursor: &mut Cursor<'_>, line: usize) -> Parsed<Option<Update>> {
     if family.is_some() {
         cursor.token();
     }
-    let kind = if cursor.at_line_end() { cursor.take(0) } else { cursor.token() };
+    let mut kind = if cursor.at_line_end() { cursor.take(0) } else { cursor.token() };
+    // Some versions print `announced route` before a route of any family.
+    if kind.is("route") && cursor.ahead().is("flow") {
+        kind = cursor.token();
+    }
     if kind.is_any(&["flow", "flow-vpn"]) {
         if !cursor.at_line_end() {
             cursor.eat_word("route");

@@ -1,11 +1,12 @@
 //! ExaBGP's configurations, from 3.x to 5.x, and its API lines.
 
+mod actions;
 mod api;
 mod route;
-
-use ahash::AHashMap;
+mod templates;
 
 pub use self::api::Update;
+use self::templates::Templates;
 use super::ledger::{self, Ledger};
 use super::{Parsed, scan};
 use crate::text::cursor::{Cursor, LineCounter, Word};
@@ -17,12 +18,13 @@ pub fn parse(text: &str) -> Parsed<RuleFile> {
         cursor: Cursor::new(&plain),
         lines: LineCounter::new(&plain),
         blocks: Vec::new(),
-        templates: AHashMap::new(),
+        templates: Templates::default(),
         ledger: Ledger::default(),
     };
     while reader.cursor.next_statement() {
         reader.read_statement()?;
     }
+    reader.templates.check(&reader.cursor)?;
     match reader.blocks.last() {
         Some(&(keyword, _)) => Err(reader.cursor.unclosed(keyword)),
         None => Ok(ledger::named(reader.ledger.into_rules().collect())),
@@ -34,8 +36,7 @@ struct Reader<'a> {
     lines: LineCounter<'a>,
     /// The keyword and the name of each open block.
     blocks: Vec<(Word<'a>, &'a str)>,
-    /// The routes that wait for a neighbour to inherit them.
-    templates: AHashMap<&'a str, Vec<ParsedRule>>,
+    templates: Templates<'a>,
     ledger: Ledger,
 }
 
@@ -83,7 +84,7 @@ impl<'a> Reader<'a> {
     /// Notes what matters of a statement that is no route, and makes sure that it is none.
     fn pass_over(&mut self, first: Word<'a>, rest: Cursor<'a>, opens_block: bool) -> Parsed<()> {
         let is_flow_part = first.is_any(&["match", "then"]) && opens_block
-            || first.is("flow") && !opens_block
+            || first.is_any(&["flow", "flow-vpn"]) && !opens_block
             || first.is("route") && block::field_of(rest.ahead().text).is_some();
         if is_flow_part {
             let is_misspelt = |keyword: &Word<'_>| scan::resembles(*keyword, ["flow"]);
@@ -96,15 +97,35 @@ impl<'a> Reader<'a> {
                 }
             });
         }
+        let is_rule_word = |word: Word<'_>| route::keywords().any(|keyword| word.is(keyword));
+        if self.announced_family().is_some()
+            && !first.is_any(api::OTHER_ROUTES)
+            && (is_rule_word(first)
+                || rest.tokens().any(|word| block::field_of(word.text).is_some()))
+        {
+            let what = "`flow`, with its whole rule on one line";
+            return Err(self.cursor.misspelt(first, what, ["flow"].into_iter()));
+        }
         if opens_block {
             if self.blocks.len() == scan::MAX_DEPTH {
                 return Err(self.cursor.too_deep(first));
             }
             self.blocks.push((first, rest.ahead().unquoted().text));
+            if let Some(name) = self.template().filter(|_| first.is("neighbor")) {
+                self.templates.entry(name);
+            }
         } else if first.is("inherit") {
-            for name in rest.tokens() {
-                let routes = self.templates.remove(name.unquoted().text).unwrap_or_default();
-                routes.into_iter().for_each(|parsed| self.ledger.announce(parsed, name.start));
+            for name in rest.tokens().filter(|word| !matches!(word.text, "[" | "]" | ",")) {
+                let name = name.unquoted();
+                match self.template() {
+                    Some(heir) => self.templates.entry(heir).parents.push(name),
+                    None => {
+                        let neighbour = self.neighbour();
+                        for parsed in self.templates.inherit(name) {
+                            self.ledger.announce(parsed, neighbour);
+                        }
+                    }
+                }
             }
         }
         Ok(())
@@ -116,20 +137,27 @@ impl<'a> Reader<'a> {
         vocabulary::find(block::FAMILIES, inner.text).filter(|_| outer.is("announce"))
     }
 
+    /// The name of the template that is open.
+    fn template(&self) -> Option<&'a str> {
+        let [(outer, _), (inner, name), ..] = self.blocks[..] else { return None };
+        (outer.is("template") && inner.is("neighbor")).then_some(name)
+    }
+
+    /// What the ledger knows the open neighbour by.
+    fn neighbour(&self) -> usize {
+        let block = self.blocks.iter().rev().find(|(keyword, _)| keyword.is("neighbor"));
+        block.map_or(0, |(keyword, _)| keyword.start + 1)
+    }
+
     fn add(&mut self, mut parsed: ParsedRule) {
-        let neighbour = self.blocks.iter().rev().find(|(keyword, _)| keyword.is("neighbor"));
         let is_limited =
             parsed.rule.actions().byte_rate.is_some() && !parsed.rule.actions().discards();
         if self.blocks.len() == 1 && is_limited {
             parsed.warnings.push("the rate is read as ExaBGP's bytes a second; Junos, whose `flow` block looks the same, means bits".into());
         }
-        match neighbour {
-            Some(&(_, name)) if self.blocks[0].0.is("template") => {
-                self.templates.entry(name).or_default().push(parsed)
-            }
-            _ => {
-                self.ledger.announce(parsed, neighbour.map_or(0, |(keyword, _)| keyword.start + 1))
-            }
+        match self.template() {
+            Some(name) => self.templates.entry(name).routes.push(parsed),
+            None => self.ledger.announce(parsed, self.neighbour()),
         }
     }
 }

@@ -20,8 +20,7 @@ pub fn is_program(word: Word<'_>) -> bool {
 }
 
 pub fn parse(text: &str) -> Parsed<RuleFile> {
-    let quoting = text.match_indices(['\'', '"', '\\']).map(|(at, _)| at..at + 1);
-    let unquoted = scan::blanked(text, quoting);
+    let unquoted = shell::unquoted(text);
     let mut options = Vec::new();
     let commands = shell::commands(text, &unquoted, &mut options)?;
     let plain = scan::blanked(&unquoted, options);

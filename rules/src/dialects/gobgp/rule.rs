@@ -59,7 +59,7 @@ const OTHERS: &[&str] = &[
 const ACCENT: Accent = Accent { name, operators: &[("=!", "!=")], ..Accent::NATIVE };
 const NUMERIC_ACCENT: Accent = Accent { operators: &[("=!", "!="), ("!", "!=")], ..ACCENT };
 
-fn keywords() -> impl Iterator<Item = &'static str> + Clone {
+pub fn keywords() -> impl Iterator<Item = &'static str> + Clone {
     FIELDS.iter().map(|field| field.0).chain(OTHERS.iter().copied())
 }
 

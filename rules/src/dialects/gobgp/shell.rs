@@ -2,9 +2,9 @@
 
 use std::ops::Range;
 
-use super::is_program;
-use crate::dialects::Parsed;
-use crate::text::cursor::{Cursor, Word};
+use super::{is_program, rule};
+use crate::dialects::{Parsed, scan};
+use crate::text::cursor::{Cursor, Word, is_blank};
 use crate::text::vocabulary::{self, Table};
 
 /// Each spelling of `-a`, and its place in [`TABLES`](super::TABLES).
@@ -30,6 +30,25 @@ pub struct Command {
     pub span: Range<usize>,
 }
 
+/// Blanks the quotes, the backslashes, and each `#` that opens no comment.
+pub fn unquoted(text: &str) -> String {
+    let (mut quote, mut is_comment, mut previous) = (None, false, ' ');
+    let marks = text.char_indices().filter(|&(_, character)| {
+        let begins_word = is_blank(previous) || previous == ';';
+        let is_escaped = std::mem::replace(&mut previous, character) == '\\';
+        match character {
+            '\n' | '\r' => (quote, is_comment) = (quote.filter(|_| is_escaped), false),
+            _ if is_comment => return false,
+            '#' if begins_word && quote.is_none() => is_comment = true,
+            '\'' | '"' if !is_escaped && quote.is_none() => quote = Some(character),
+            _ if !is_escaped && quote == Some(character) => quote = None,
+            _ => {}
+        }
+        !is_comment && matches!(character, '\'' | '"' | '\\' | '#')
+    });
+    scan::blanked(text, marks.map(|(at, _)| at..at + 1))
+}
+
 /// Finds the commands, and the places of their options, which may stand anywhere.
 pub fn commands(
     original: &str,
@@ -38,6 +57,7 @@ pub fn commands(
 ) -> Parsed<Vec<Command>> {
     let mut cursor = Cursor::new(unquoted);
     let (mut commands, mut words) = (Vec::new(), Vec::new());
+    let mut follows_rule = false;
     while cursor.next_statement() {
         words.clear();
         loop {
@@ -47,9 +67,49 @@ pub fn commands(
                 break;
             }
         }
-        commands.extend(command(&cursor, &words, options)?);
+        for words in words.split(|word| matches!(word.text, "&&" | "||" | "|")) {
+            let found = command(&cursor, without_redirections(words), options)?;
+            if found.is_none() && follows_rule && is_rest_of_rule(words) {
+                let message = "this belongs to the rule above; does its line lack a `\\`?";
+                return Err(cursor.error(words[0], message.into()));
+            }
+            follows_rule = found.is_some();
+            commands.extend(found);
+        }
     }
     Ok(commands)
+}
+
+/// The shell has a `then` and a `source` of its own.
+fn is_rest_of_rule(words: &[Word<'_>]) -> bool {
+    let is_keyword = |word: &Word<'_>| rule::keywords().any(|keyword| word.is(keyword));
+    let is_address = |word: &Word<'_>| word.split(b'/').0.text.parse::<std::net::IpAddr>().is_ok();
+    match words {
+        [first, second, ..] if first.is("source") => is_address(second),
+        [first, ..] if !first.is("then") && is_keyword(first) => true,
+        _ => words
+            .windows(2)
+            .any(|pair| pair[0].is("then") && !pair[1].is("source") && is_keyword(&pair[1])),
+    }
+}
+
+/// Drops a last `&`, `>FILE` or `2>&1`. Among the tests, where they may be terms, they stay.
+fn without_redirections<'w, 'a>(mut words: &'w [Word<'a>]) -> &'w [Word<'a>] {
+    fn operator(word: &Word<'_>) -> bool {
+        word.text.trim_start_matches(['1', '2', '&']).starts_with('>')
+    }
+    // The shell's `then` may stand before the command.
+    let last_section = words.iter().rfind(|word| word.is_any(&["match", "then", "all"]));
+    if last_section.is_none_or(|word| word.is("match")) {
+        return words;
+    }
+    loop {
+        words = match words {
+            [rest @ .., last] if last.text == "&" || operator(last) => rest,
+            [rest @ .., sign, _] if operator(sign) && sign.text.ends_with('>') => rest,
+            _ => return words,
+        }
+    }
 }
 
 /// Steps over a line end that has a backslash before it.
@@ -84,9 +144,17 @@ fn command(
     let (verb, rule) = (position(&["add", "del"]), position(&["match"]));
     let is_for_rib = position(&["rib"]).is_some()
         || table.is_some()
+        || verb.is_some_and(|verb| rule == Some(verb + 1))
         || others.iter().any(|&word| is_program(word))
             && position(&["policy"]).is_none()
             && position(&["then"]).is_some();
+    let after_rib = position(&["rib"]).and_then(|rib| others.get(rib + 1).copied());
+    let deciding = [family.filter(|_| verb.is_some()), after_rib.filter(|_| table.is_some())];
+    if let Some(variable) = deciding.into_iter().flatten().find(|word| word.text.starts_with('$'))
+        && is_for_rib
+    {
+        return Err(cursor.unsupported(variable, "the script is not run; write its value"));
+    }
     if !is_for_rib || rule.is_none() && (table.is_none() || verb.is_none()) {
         return Ok(None);
     }
@@ -102,6 +170,10 @@ fn command(
         let place = others[rule.unwrap_or(0).saturating_sub(1)];
         return Err(cursor.misspelt(place, "`add` or `del`", ["add", "del"].into_iter()));
     };
+    if let Some(&echo) = others[..verb].iter().find(|word| word.is_any(&["echo", "printf"])) {
+        return Err(cursor
+            .unsupported(echo, "the script is not run, so it is unknown where this rule goes"));
+    }
     if let Some(&vrf) = others[..verb].iter().find(|word| word.is("vrf")) {
         return Err(cursor
             .unsupported(vrf, "its route distinguisher is unknown; use a VPN family and `rd`"));

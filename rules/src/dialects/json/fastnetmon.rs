@@ -26,6 +26,9 @@ const KEYS: &Table<Key> = &[
     ("destination-prefix", Key::Prefix(Field::Destination)),
     ("source-ports", Key::List(Field::SourcePort)),
     ("destination-ports", Key::List(Field::DestinationPort)),
+    ("ports", Key::List(Field::Port)),
+    ("icmp-types", Key::List(Field::IcmpType)),
+    ("icmp-codes", Key::List(Field::IcmpCode)),
     ("packet-lengths", Key::List(Field::PacketLength)),
     ("protocols", Key::List(Field::Protocol)),
     ("fragmentation-flags", Key::List(Field::Fragment)),
@@ -35,11 +38,12 @@ const KEYS: &Table<Key> = &[
     ("action-type", Key::ActionType),
     ("action", Key::Action),
     ("ipv4-nexthops", Key::NextHops),
-    ("ipv6-nexthops", Key::NextHops),
     ("uuid", Key::Uuid),
     ("source-asns", Key::Unsupported),
     ("destination-asns", Key::Unsupported),
     ("input-interfaces", Key::Unsupported),
+    ("output-interfaces", Key::Unsupported),
+    ("agent-addresses", Key::Unsupported),
 ];
 
 pub fn parse(text: &str) -> Parsed<RuleFile> {
@@ -66,7 +70,10 @@ fn member<'j, 'a>(
 fn read(cursor: &Cursor<'_>, rule: &Json<'_>, name: &str, line: usize) -> Parsed<ParsedRule> {
     let mut draft = Draft::default();
     let mut next_hops: Vec<&Json<'_>> = Vec::new();
-    for (key, json) in rule.members(cursor)? {
+    let Value::Object(members) = &rule.value else {
+        return Err(cursor.expected(rule.place, "an object"));
+    };
+    for (key, json) in members {
         let meaning = cursor
             .choose(*key, KEYS, "a key of FastNetMon, such as `source_prefix`")
             .map_err(|error| {
@@ -81,7 +88,9 @@ fn read(cursor: &Cursor<'_>, rule: &Json<'_>, name: &str, line: usize) -> Parsed
                     },
                 )
             })?;
-        if matches!(&json.value, Value::Scalar(text) if text.is_empty()) {
+        // FastNetMon refuses a test without a value too. Left out, it would widen the rule.
+        let is_test = matches!(meaning, Key::Prefix(_) | Key::List(_) | Key::TcpFlags);
+        if !is_test && matches!(json.value, Value::Null) {
             continue;
         }
         for item in json.items() {
@@ -100,7 +109,13 @@ fn read(cursor: &Cursor<'_>, rule: &Json<'_>, name: &str, line: usize) -> Parsed
                     })?;
                     draft.terms(field, terms);
                 }
-                Key::TcpFlags => draft.terms(Field::TcpFlags, [item.parse(cursor, tcp_flags)?]),
+                Key::TcpFlags => {
+                    let mask = item.parse(cursor, tcp_flags)?;
+                    if mask.count_ones() > 1 {
+                        draft.warn("flags joined by `|` are read as any of them, which FastNetMon sends unless it is set to use the match bit");
+                    }
+                    draft.terms(Field::TcpFlags, [Term::bits(BitTest::Any, mask.into())]);
+                }
                 Key::NextHops => next_hops.push(item),
                 Key::Unsupported => return Err(cursor.unsupported(*key, "no packet header has it")),
                 Key::ActionType | Key::Action | Key::Uuid => {}
@@ -111,15 +126,15 @@ fn read(cursor: &Cursor<'_>, rule: &Json<'_>, name: &str, line: usize) -> Parsed
     draft.finish(cursor, rule.place, name, line)
 }
 
-/// `syn|ack` is a packet with both.
-fn tcp_flags(cursor: &mut Cursor<'_>) -> Parsed<Term> {
+/// The mask of `syn|ack`.
+fn tcp_flags(cursor: &mut Cursor<'_>) -> Parsed<u16> {
     let mut mask = 0;
     loop {
         let word = cursor.word_of(|character| character.is_ascii_alphanumeric());
         mask |=
             cursor.choose(word, names::of(Field::TcpFlags, None), "a TCP flag such as `syn`")?;
         if !cursor.eat(b'|') {
-            return Ok(Term::bits(BitTest::All, mask.into()));
+            return Ok(mask);
         }
     }
 }
@@ -148,7 +163,7 @@ fn read_action(
         "discard" => draft.byte_rate(cursor, kind, Rate::ZERO)?,
         "rate-limit" => draft.byte_rate(cursor, kind, detail("rate")?.rate(cursor)?)?,
         "mark" => draft.mark(cursor, detail("dscp")?.place.unquoted())?,
-        "redirect" if next_hops.is_empty() => {
+        "redirect" => {
             let (owner, value) = (detail("redirect_target_as")?, detail("redirect_target_value")?);
             let text = format!("{}:{}", owner.scalar(cursor)?, value.scalar(cursor)?);
             let target = actions::route_target(
@@ -165,6 +180,11 @@ fn read_action(
         _ => {}
     }
     for hop in next_hops {
+        if name != "accept" {
+            return Err(
+                cursor.unsupported(hop.place, "FastNetMon sends a next hop only with `accept`")
+            );
+        }
         let address =
             hop.scalar(cursor)?.parse().map_err(|_| cursor.expected(hop.place, "an IP address"))?;
         draft.redirect(cursor, hop.place, Redirect::NextHop(address))?;

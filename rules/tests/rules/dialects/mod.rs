@@ -2,6 +2,7 @@
 
 mod corpus;
 mod forms;
+mod misreads;
 mod readers;
 mod saved;
 mod traps;

@@ -68,7 +68,7 @@ fn fastnetmon_lists_and_actions() {
     let text = r#"{"success": true, "values": [{"uuid": "u", "announce": {"source_prefix": "192.0.2.0\/24",
         "tcp_flags": ["syn|ack", "rst"], "source_asns": [], "action_type": "rate-limit", "action": {"rate": 1024}}}]}
         [{"vlans": [7], "action_type": "redirect", "action": {"redirect_target_as": 64500, "redirect_target_value": 1}}]"#;
-    let first = "source 192.0.2.0/24; tcp-flags [ =syn+ack =rst ] => rate-limit 1024 bytes";
+    let first = "source 192.0.2.0/24; tcp-flags [ syn+ack rst ] => rate-limit 1024 bytes";
     assert_eq!(meanings(text), [first, "ethernet { vlan 7; } => redirect 64500:1"]);
 }
 

@@ -1,0 +1,114 @@
+//! The actions of an ExaBGP route, as keywords or as extended communities.
+
+use std::net::IpAddr;
+
+use super::route::Route;
+use crate::dialects::{Parsed, draft};
+use crate::text::actions;
+use crate::text::cursor::{Cursor, Word};
+use crate::{Rate, Redirect};
+
+impl<'a> Route<'a> {
+    pub fn read_action(
+        &mut self,
+        cursor: &mut Cursor<'a>,
+        keyword: Word<'a>,
+        verb: &str,
+    ) -> Parsed<()> {
+        match verb {
+            "accept" => self.draft.accept(),
+            "discard" => self.draft.byte_rate(cursor, keyword, Rate::ZERO)?,
+            "rate-limit" => {
+                let rate = actions::rate(cursor)?;
+                let is_packets = !cursor.eat_word("bytes") && cursor.eat_word("packets");
+                let limits = &mut self.draft.actions;
+                let limit =
+                    if is_packets { &mut limits.packet_rate } else { &mut limits.byte_rate };
+                draft::set(cursor, keyword, limit, Some(rate))?;
+            }
+            "mark" => {
+                let value = cursor.word();
+                self.draft.mark(cursor, value)?;
+            }
+            "action" => self.draft.read_action_bits(cursor)?,
+            "redirect" => {
+                let target = actions::redirect(cursor)?;
+                self.draft.redirect(cursor, keyword, target)?;
+            }
+            "redirect-to-nexthop" if cursor.ahead().text.parse::<IpAddr>().is_err() => {
+                self.to_next_hop = Some(keyword)
+            }
+            "redirect-to-nexthop" | "redirect-to-nexthop-ietf" => {
+                let target = Redirect::NextHop(address(cursor)?);
+                self.draft.redirect(cursor, keyword, target)?;
+            }
+            _ => {
+                return Err(cursor.unsupported(
+                    keyword,
+                    "no action sends a copy of a packet; `action sample` is the nearest",
+                ));
+            }
+        }
+        Ok(())
+    }
+
+    /// An action, with `:` or a blank before its values, or a community that is none.
+    pub fn read_community(&mut self, cursor: &mut Cursor<'a>) -> Parsed<()> {
+        const ACTIONS: &[&str] = &[
+            "discard",
+            "rate-limit",
+            "mark",
+            "action",
+            "redirect",
+            "redirect-to-nexthop",
+            "redirect-to-nexthop-ietf",
+            "copy-to-nexthop",
+        ];
+        const LABELS: &[&str] =
+            &["target", "target4", "origin", "origin4", "l2info", "bandwidth", "encap", "mup"];
+        let word = cursor.word();
+        let (kind, value) = word.split(b':');
+        if let Some(raw) = word.number().filter(|_| word.text.len() == 18) {
+            return draft::merge_community(cursor, word, &mut self.draft.actions, raw as u64);
+        }
+        match (ACTIONS.iter().find(|verb| kind.is(verb)), value) {
+            (Some(verb), None) => self.read_action(cursor, kind, verb),
+            (Some(&"rate-limit"), Some(value)) => {
+                let (number, unit) = value.split(b':');
+                let rate = actions::rate(&mut cursor.within(number))?;
+                let limits = &mut self.draft.actions;
+                let units = [("bytes", false), ("packets", true)];
+                let is_packets = unit.map_or(Ok(false), |unit| {
+                    cursor.choose(unit, &units, "`bytes` or `packets`")
+                })?;
+                let limit =
+                    if is_packets { &mut limits.packet_rate } else { &mut limits.byte_rate };
+                draft::set(cursor, word, limit, Some(rate))
+            }
+            (Some(verb), Some(value)) => {
+                let mut value = cursor.within(value);
+                self.read_action(&mut value, kind, verb)?;
+                value.expect_end("the end of the community")
+            }
+            (None, Some(_)) if kind.is("interface-set") => {
+                Err(cursor.unsupported(kind, "a rule applies to every interface"))
+            }
+            (None, Some(_))
+                if kind.is_any(LABELS)
+                    || kind.text.starts_with(|first: char| first.is_ascii_digit()) =>
+            {
+                Ok(())
+            }
+            _ => Err(cursor.misspelt(
+                kind,
+                "an extended community",
+                ACTIONS.iter().chain(LABELS).copied(),
+            )),
+        }
+    }
+}
+
+pub fn address(cursor: &mut Cursor<'_>) -> Parsed<IpAddr> {
+    let word = cursor.word();
+    word.text.parse().map_err(|_| cursor.expected(word, "an IP address"))
+}

@@ -1,0 +1,97 @@
+//! Where in a configuration the flow routes are, and where they must not be.
+
+use std::borrow::Cow;
+
+use crate::Family;
+use crate::dialects::{Parsed, scan};
+use crate::text::ParseError;
+use crate::text::cursor::{Cursor, Word};
+
+/// Statements of `flow` that bear on no packet.
+pub const OPTIONS: &[&str] = &[
+    "validation",
+    "traceoptions",
+    "firewall-install-disable",
+    "per-route-accounting",
+    "no-per-route-accounting",
+    "discard-action-for-unresolved-redir-addr",
+];
+
+/// One spelling for each place: with `routing-options`, and without `rib inet.0` before `flow`.
+pub fn from_top<'p, 'a>(path: &'p [Word<'a>]) -> Cow<'p, [Word<'a>]> {
+    let mut path = Cow::Borrowed(path);
+    if let Some(&first) = path.first().filter(|first| first.is_any(&["flow", "rib"])) {
+        path.to_mut().insert(0, Word { text: "routing-options", ..first });
+    }
+    if matches!(path[..], [_, rib, name, flow, ..] if rib.is("rib") && name.is("inet.0") && flow.is("flow"))
+    {
+        path.to_mut().drain(1..3);
+    }
+    path
+}
+
+/// The family and the words below `flow`, if the path leads to one of the main instance.
+pub fn below_flow<'p, 'a>(path: &'p [Word<'a>]) -> Option<(Family, &'p [Word<'a>])> {
+    let (family, rest) = match path {
+        [top, ..] if !top.is("routing-options") => return None,
+        [_, rib, name, rest @ ..] if rib.is("rib") && name.is("inet6.0") => (Family::Ipv6, rest),
+        _ => (Family::Ipv4, path.get(1..)?),
+    };
+    rest.split_first().filter(|(flow, _)| flow.is("flow")).map(|(_, words)| (family, words))
+}
+
+pub fn unknown_keyword(cursor: &Cursor<'_>, keyword: Word<'_>) -> ParseError {
+    let names = ["route", "term-order"].into_iter().chain(OPTIONS.iter().copied());
+    cursor.misspelt(
+        keyword,
+        "`route NAME` or `term-order ORDER`",
+        names.filter(|name| !keyword.is(name)),
+    )
+}
+
+/// A misspelt removal would leave its route in force.
+pub fn check_removal(cursor: &Cursor<'_>, path: &[Word<'_>]) -> Parsed<()> {
+    match below_flow(path) {
+        Some((_, &[keyword, ..]))
+            if !keyword.is("route") && scan::resembles(keyword, ["route"]) =>
+        {
+            Err(unknown_keyword(cursor, keyword))
+        }
+        Some(_) => Ok(()),
+        None => match path
+            .windows(2)
+            .position(|pair| pair[1].is("route") && scan::resembles(pair[0], ["flow"]))
+        {
+            Some(at) if !path[0].is_any(&["routing-instances", "groups", "logical-systems"]) => {
+                misspelt_level(cursor, &path[..=at]).map_or(Ok(()), Err)
+            }
+            _ => Ok(()),
+        },
+    }
+}
+
+fn misspelt_level(cursor: &Cursor<'_>, level: &[Word<'_>]) -> Option<ParseError> {
+    let expected = ["routing-options", "flow", "inet6.0"];
+    let is_misspelt =
+        |word: &&Word<'_>| !word.is_any(&expected) && scan::resembles(**word, expected);
+    let &word = level.iter().find(is_misspelt)?;
+    Some(cursor.misspelt(word, "`routing-options flow`", expected.into_iter()))
+}
+
+/// A flow route in any other place would be lost.
+pub fn refuse_stray_route(cursor: &Cursor<'_>, path: &[Word<'_>]) -> Parsed<()> {
+    let is_sign = |word: &Word<'_>| matches!(word.text, "+" | "-" | "!");
+    let words: Vec<_> = path.iter().copied().filter(|word| !is_sign(word)).collect();
+    let is_route = |&at: &usize| {
+        words[at].is("route")
+            && (words[..at].last().is_some_and(|above| above.is("flow"))
+                || words.get(at + 2).is_some_and(|section| section.is_any(&["match", "then"])))
+    };
+    let Some(at) = (0..words.len()).find(is_route) else { return Ok(()) };
+    if let Some(&sign) = path.iter().find(|word| is_sign(word)) {
+        return Err(cursor.unsupported(sign, "give the configuration, not a comparison of two"));
+    }
+    Err(misspelt_level(cursor, &words[..at]).unwrap_or_else(|| {
+        cursor.unsupported(path[0], "only the routes of the main `routing-options flow` are read, not those of an instance, a group or a logical system")
+    }))
+}
