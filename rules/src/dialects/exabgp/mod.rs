@@ -120,9 +120,9 @@ impl<'a> Reader<'a> {
                 match self.template() {
                     Some(heir) => self.templates.entry(heir).parents.push(name),
                     None => {
-                        let neighbour = self.neighbour();
+                        // A template counts as a neighbour of its own, so neither replaces the other.
                         for parsed in self.templates.inherit(name) {
-                            self.ledger.announce(parsed, neighbour);
+                            self.ledger.announce(parsed, name.start);
                         }
                     }
                 }

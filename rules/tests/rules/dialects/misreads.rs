@@ -89,7 +89,10 @@ fn exabgp_templates_count_through_their_heirs() {
     check(&format!("{templates}neighbor x {{ }}"), &[]);
     check(&format!("{templates}neighbor x {{ inherit [ edge ]; }}"), &["port 1 => accept"]);
     let own = "flow { route b { match { port 1; } then { discard; } } }";
-    check(&format!("{templates}neighbor x {{ inherit base; {own} }}"), &["port 1 => discard"]);
+    check(
+        &format!("{templates}neighbor x {{ inherit base; {own} }}"),
+        &["port 1 => accept", "port 1 => discard"],
+    );
     assert_refused(&format!("{templates}neighbor x {{ inherit egde; }}"), 3, "a template above");
 }
 
