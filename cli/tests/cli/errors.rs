@@ -118,3 +118,38 @@ fn control_characters_are_never_printed_raw() {
         }
     }
 }
+
+#[test]
+fn a_name_stays_text_wherever_it_is_printed() {
+    let name = r#""a\u{1b}[2J\u{9b}\u{202e}\u{a}\"} route x {""#;
+    let rules = format!("route {name} {{ match {{ }} then {{ path {name}; }} }}\n");
+    let shadowed = "route later { match { ttl [ !=1 !=2 ]; } then { discard; } }";
+    let folder = Folder::new().with("rules", rules.replace("match", "order 1; match") + shadowed);
+    let commands = [
+        "check rules",
+        "check rules --json",
+        "classify rules traffic",
+        "classify rules traffic --per-packet",
+        "explain rules traffic --packet 1",
+        "convert rules --to json",
+        "convert rules --to flow",
+    ];
+    for command in commands {
+        let run = folder.run(command);
+        assert_eq!(run.status, Some(0), "{command}: {}", run.err);
+        let printed = run.out + &run.err;
+        assert!(
+            printed.contains("[2J") && !printed.contains(['\u{1b}', '\u{9b}', '\u{202e}']),
+            "{command}"
+        );
+        assert!(
+            !printed.contains("\n\"} route") && !printed.contains("\n\\\"} route"),
+            "{command}"
+        );
+    }
+    let again = Folder::new().with("rules", folder.run("convert rules").out);
+    assert_eq!(
+        again.run("check rules --json").lines()[0]["name"],
+        "a\u{1b}[2J\u{9b}\u{202e}\n\"} route x {"
+    );
+}

@@ -1,6 +1,7 @@
 //! Runs the `flowcut` program as a user would.
 
 mod answers;
+mod capped;
 mod captures;
 mod classify;
 mod commands;
@@ -9,7 +10,6 @@ mod corpus;
 mod errors;
 mod explain;
 mod frames;
-mod limits;
 mod program;
 mod refusals;
 mod write;
