@@ -87,15 +87,20 @@ fn nodes(table: &Table) -> Vec<String> {
 #[test]
 fn random_rule_sets_reach_every_kind_of_node_and_agree() {
     let seeds = std::env::var("FLOWCUT_SEEDS").map_or(300, |seeds| seeds.parse().unwrap());
-    let (mut reached, mut matched) = (BTreeSet::new(), 0);
-    for seed in 0..seeds {
+    let try_seed = |seed: u64| {
         let mut scenario = Scenario::new(seed);
         let rules = scenario.rules([1, 5, 20, 60, 200, 700, 3000][seed as usize % 7]);
         let packets: Vec<Headers> = (0..600).map(|_| scenario.packet(&rules)).collect();
         let compiled = compile(&rules);
-        matched += compare(seed, &rules, &compiled, &packets, [600].into_iter());
-        reached.extend(compiled.inspect(|version| nodes(&version.levels[0].compiled().table)));
-    }
+        let matched = compare(seed, &rules, &compiled, &packets, [600].into_iter());
+        (matched, compiled.inspect(|version| nodes(&version.levels[0].compiled().table)))
+    };
+    let half = |first| Vec::from_iter((first..seeds).step_by(2).map(try_seed));
+    let halves = std::thread::scope(|threads| {
+        [0, 1].map(|first| threads.spawn(move || half(first))).map(|each| each.join().unwrap())
+    });
+    let matched: usize = halves.iter().flatten().map(|(matched, _)| matched).sum();
+    let reached = BTreeSet::from_iter(halves.into_iter().flatten().flat_map(|(_, nodes)| nodes));
     let share = matched as f64 / (600 * seeds) as f64;
     assert!((0.3..0.9).contains(&share), "{share} of the packets matched");
 

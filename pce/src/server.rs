@@ -204,7 +204,8 @@ impl Server {
         let full = || io::Error::other(format!("the PCE takes at most {limit} connections"));
         let idle = self.connections.iter().find(|(_, connection)| !connection.is_up(&self.pce));
         let token = *idle.ok_or_else(full)?.0;
-        self.end(token, Some(full()), now);
+        // It gets no time to leave, or a flood would hold twice the limit's descriptors.
+        drop(self.connections.remove(&token).map(|it| it.end(&mut self.pce, Some(full()), now)));
         Ok(())
     }
 }

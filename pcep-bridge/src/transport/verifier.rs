@@ -1,6 +1,8 @@
 //! The checks of a peer's certificate (RFC 8253 §3.4): its chain, its name and its fingerprint.
 
+use std::collections::BTreeSet;
 use std::io::{self, ErrorKind};
+use std::path::Path;
 use std::sync::Arc;
 
 use ring::digest::{SHA256, digest};
@@ -14,6 +16,7 @@ use rustls::{
     CertificateError, DigitallySignedStruct, DistinguishedName, Error, RootCertStore,
     SignatureScheme,
 };
+use webpki::{BorrowedCertRevocationList, CertRevocationList};
 
 use super::Tls;
 use super::credentials::{provider, read_pem, unfit};
@@ -46,6 +49,22 @@ fn fingerprint(text: &str) -> io::Result<Fingerprint> {
     Ok(std::array::from_fn(|index| (digits[2 * index] << 4 | digits[2 * index + 1]) as u8))
 }
 
+/// Only the first list that covers a certificate is consulted, so a second would go unheeded.
+fn read_revocations(path: &Path) -> io::Result<Revocations> {
+    let lists: Revocations = read_pem(path, "revocation list")?;
+    let mut scopes = BTreeSet::new();
+    for list in &lists {
+        let list =
+            BorrowedCertRevocationList::from_der(list).map_err(|error| unfit(path, error))?;
+        let list = CertRevocationList::from(list);
+        let point = list.issuing_distribution_point().map(<[u8]>::to_vec);
+        if !scopes.insert((list.issuer().to_vec(), point)) {
+            return Err(unfit(path, "it has two revocation lists of one issuer; keep the newer"));
+        }
+    }
+    Ok(lists)
+}
+
 impl<Chain: ?Sized> Verifier<Chain> {
     fn new(
         tls: &Tls,
@@ -65,7 +84,7 @@ impl<Chain: ?Sized> Verifier<Chain> {
                 for certificate in read_pem(ca, "certificate")? {
                     roots.add(certificate).map_err(|error| unfit(ca, error))?;
                 }
-                let lists = crl.as_ref().map(|crl| read_pem(crl, "revocation list")).transpose()?;
+                let lists = crl.as_deref().map(read_revocations).transpose()?;
                 let chain = build(roots.into(), lists.unwrap_or_default());
                 Some(chain.map_err(|error| unfit(crl.as_ref().unwrap_or(ca), error))?)
             }

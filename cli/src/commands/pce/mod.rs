@@ -45,6 +45,7 @@ pub fn run(options: &Options, out: &mut impl Write) -> Result<(), Error> {
     let feed = feed(rule_file::load(&source, 1)?, network, &config)?;
     [SIGTERM, SIGINT].into_iter().try_for_each(|s| signals.add_signal(s)).map_err(no_signals)?;
 
+    allow_all_descriptors();
     let no_socket = |cause| Error::Input(format!("cannot listen on {}: {cause}", options.listen));
     let server = Server::bind_secure(options.listen, Pce::new(feed.clone()), &security);
     let is_misuse = |cause: &io::Error| {
@@ -83,6 +84,13 @@ pub fn run(options: &Options, out: &mut impl Write) -> Result<(), Error> {
         }
         served.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)).map_err(no_socket)
     })
+}
+
+/// The usual soft limit of 1,024 would let connections leave none for reading the feed again.
+fn allow_all_descriptors() {
+    use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+    let maximum = getrlimit(Resource::Nofile).maximum;
+    _ = setrlimit(Resource::Nofile, Rlimit { current: maximum, maximum });
 }
 
 fn feed(

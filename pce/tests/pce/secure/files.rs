@@ -30,6 +30,7 @@ fn an_error_names_the_file_and_quotes_no_key() {
         (pair("a.pem", "a.pem"), "a.pem: it has no unencrypted private key"),
         (pair("a.pem", "joined.key"), "joined.key: its PEM is malformed"),
         (over(good.clone().ca(ca.file("a.key"))), "a.key: it has no certificate"),
+        (over(good.clone().crl(two_lists(&ca))), "two revocation lists of one issuer"),
         (over(good.clone().crl(ca.file("ca.pem"))), "ca.pem: it has no revocation list"),
         (over(good.clone().peer_name("a b")), "neither a DNS name"),
         (over(good.clone().peer_fingerprint("ab:cd")), "not 64 hex digits"),
@@ -45,4 +46,11 @@ fn an_error_names_the_file_and_quotes_no_key() {
     }
     let shown = format!("{:?}", server(&over(good)).unwrap());
     assert!(shown.contains("Acceptor { tls: true, md5: false }"), "{shown}");
+}
+
+/// An old list, with a new one appended.
+fn two_lists(ca: &Authority) -> std::path::PathBuf {
+    let lists = [7, 8].map(|serial| std::fs::read(ca.revoke(serial)).unwrap());
+    std::fs::write(ca.file("both.pem"), lists.concat()).unwrap();
+    ca.file("both.pem")
 }
