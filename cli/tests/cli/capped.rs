@@ -70,6 +70,14 @@ fn a_component_may_list_every_port_and_no_more() {
 }
 
 #[test]
+fn one_line_cannot_copy_a_long_name_without_end() {
+    let line = format!("{} name {}", "03038106".repeat(100_000), "x".repeat(1 << 20));
+    let run =
+        Folder::new().with("rules", line).run_capped("check rules --format nlri", 256, SECONDS);
+    run.assert_fails(1, &["at most 255 bytes"]);
+}
+
+#[test]
 fn bit_tests_that_would_fill_the_memory_are_refused() {
     let folder = routes(30_000, |n| format!("tunnel gre {{ flags [ =1&!2 ={} ]; }}", 2 * n + 2));
     let run = folder.run_capped("check rules --max-table-bytes 50000000", 512, SECONDS);

@@ -53,6 +53,11 @@ impl Ledger {
         }
     }
 
+    /// Those since withdrawn count too.
+    pub fn announced(&self) -> usize {
+        self.rules.len()
+    }
+
     pub fn into_rules(self) -> impl Iterator<Item = ParsedRule> {
         self.rules.into_iter().flatten()
     }

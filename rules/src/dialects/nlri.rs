@@ -3,12 +3,15 @@
 use std::fmt::Write;
 
 use super::{Parsed, ledger, scan};
+use crate::text::check_count;
 use crate::text::cursor::{Cursor, LineCounter, Word};
 use crate::text::print::Quoted;
 use crate::text::vocabulary::{self, Table};
 use crate::text::{ParsedRule, RuleFile};
 use crate::wire::{Communities, Nlri, Safi};
 use crate::{Actions, Family, Order, Part, Rule};
+
+const MAX_SHARED_NAME: usize = 255;
 
 const FAMILIES: &Table<(Family, Safi)> = &[
     ("ipv4", (Family::Ipv4, Safi::Plain)),
@@ -108,7 +111,15 @@ fn read_line(mut cursor: Cursor<'_>, line: usize, rules: &mut Vec<ParsedRule>) -
     let name = if cursor.eat_word("name") { cursor.name("a name")?.0 } else { "".into() };
     cursor
         .expect_end("`communities`, `order` and `name`, in that order, or the end of the line")?;
+    // Each rule gets a copy of the name.
+    if batch.len() > 1 && name.len() > MAX_SHARED_NAME {
+        return Err(cursor.error(
+            place,
+            format!("several NLRIs can share a name of at most {MAX_SHARED_NAME} bytes"),
+        ));
+    }
     for nlri in batch {
+        check_count(rules.len(), &cursor, place)?;
         let rule = order
             .into_iter()
             .fold(Rule::new(&*name, nlri.filter, actions.clone()), Rule::with_order);

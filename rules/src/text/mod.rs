@@ -117,7 +117,7 @@ pub fn parse(text: &str) -> Result<RuleFile, ParseError> {
     Ok(file)
 }
 
-/// Refuses one more rule at `place` if there are as many as any table holds. A short line can take
+/// Stops at `place` if there are more rules than any table holds. A short line can take
 /// twenty times its size in memory, so this cannot wait for the compiler.
 pub(crate) fn check_count(
     count: usize,
@@ -125,7 +125,8 @@ pub(crate) fn check_count(
     place: Word<'_>,
 ) -> Result<(), ParseError> {
     const MAX_RULES: usize = 4_000_000;
-    if count < MAX_RULES {
+    // One too many is left to the compiler, since the statement at `place` may be no rule.
+    if count <= MAX_RULES {
         return Ok(());
     }
     Err(cursor.error(place, format!("the file goes on past the limit of {MAX_RULES} rules")))

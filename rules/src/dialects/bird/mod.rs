@@ -12,6 +12,7 @@ use self::values::Constants;
 use super::draft::{self, Draft};
 use super::{Parsed, ledger, scan};
 use crate::Actions;
+use crate::text::check_count;
 use crate::text::cursor::{Cursor, LineCounter, Word};
 use crate::text::{ParsedRule, RuleFile};
 
@@ -136,6 +137,7 @@ impl<'a> Reader<'a> {
             return self.read_protocol(first);
         }
         if let Some((draft, place, line)) = self.read_route()? {
+            check_count(self.rules.len(), &self.cursor, place)?;
             self.rules.push(draft.finish(&self.cursor, place, "", line)?);
             return Ok(());
         }

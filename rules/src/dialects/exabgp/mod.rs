@@ -9,6 +9,7 @@ pub use self::api::Update;
 use self::templates::Templates;
 use super::ledger::{self, Ledger};
 use super::{Parsed, scan};
+use crate::text::check_count;
 use crate::text::cursor::{Cursor, LineCounter, Word};
 use crate::text::{ParsedRule, RuleFile, block, vocabulary};
 
@@ -56,6 +57,7 @@ impl<'a> Reader<'a> {
                 .map(drop)
                 .ok_or_else(|| self.cursor.expected(first, "a statement"));
         }
+        check_count(self.ledger.announced(), &self.cursor, first)?;
         if parent.is_some_and(|parent| parent.is("flow")) {
             self.cursor.token();
             self.cursor.choose(first, &[("route", ())], "`route` or `}`")?;

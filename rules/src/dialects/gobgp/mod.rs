@@ -8,6 +8,7 @@ use super::draft::Draft;
 use super::ledger::{self, Ledger};
 use super::{Parsed, scan};
 use crate::Family;
+use crate::text::check_count;
 use crate::text::cursor::{Cursor, LineCounter, Word};
 use crate::text::{RuleFile, vocabulary};
 
@@ -43,6 +44,7 @@ pub fn parse(text: &str) -> Parsed<RuleFile> {
             return Err(cursor
                 .error(verb, "the VPN families need an `rd`, and the others take none".into()));
         }
+        check_count(ledgers[table].announced(), &cursor, verb)?;
         let parsed = draft.finish(&cursor, verb, "", lines.line_at(verb.start))?;
         if verb.is("add") {
             ledgers[table].announce(parsed, 0)

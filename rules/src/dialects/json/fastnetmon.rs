@@ -3,6 +3,7 @@
 use super::{Json, Value};
 use crate::dialects::draft::Draft;
 use crate::dialects::{Parsed, ledger};
+use crate::text::check_count;
 use crate::text::cursor::{Cursor, LineCounter, Word};
 use crate::text::terms::{self, Accent};
 use crate::text::vocabulary::Table;
@@ -50,6 +51,7 @@ pub fn parse(text: &str) -> Parsed<RuleFile> {
     let (mut rules, mut lines) = (Vec::new(), LineCounter::new(text));
     super::each_value(text, |cursor, json| {
         for entry in member(cursor, &json, "values")?.unwrap_or(&json).items() {
+            check_count(rules.len(), cursor, entry.place)?;
             let name = member(cursor, entry, "uuid")?.map_or(Ok(""), |uuid| uuid.scalar(cursor))?;
             let rule = member(cursor, entry, "announce")?.unwrap_or(entry);
             rules.push(read(cursor, rule, name, lines.line_at(entry.place.start))?);

@@ -4,6 +4,7 @@ use ahash::AHashMap;
 
 use super::{Json, Value};
 use crate::dialects::{Parsed, draft, ledger};
+use crate::text::check_count;
 use crate::text::cursor::{Cursor, LineCounter, Word};
 use crate::text::error::Excerpt;
 use crate::text::print::Quoted;
@@ -26,6 +27,7 @@ pub fn parse(text: &str) -> Parsed<RuleFile> {
     let mut given = AHashMap::new();
     super::each_value(text, |cursor, json| {
         let line = lines.line_at(json.place.start);
+        check_count(rules.len().max(paths.len()), cursor, json.place)?;
         let find =
             |name| json.members(cursor).map(|mut members| members.find(|(key, _)| key.is(name)));
         let (path, name) = (find("path")?, find("name")?);

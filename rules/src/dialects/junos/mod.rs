@@ -20,6 +20,7 @@ use self::route::Communities;
 use super::{Parsed, ledger, scan};
 use crate::Family;
 use crate::text::RuleFile;
+use crate::text::check_count;
 use crate::text::cursor::{Cursor, LineCounter, Word, is_blank, is_typographic_quote};
 
 pub fn parse(text: &str) -> Parsed<RuleFile> {
@@ -125,6 +126,7 @@ impl<'a> Config<'a> {
     fn finish(self, cursor: &Cursor<'a>, mut lines: LineCounter<'_>) -> Parsed<RuleFile> {
         let mut rules = Vec::new();
         for Route { family, name, leaves } in &self.routes {
+            check_count(rules.len(), cursor, *name)?;
             let draft = route::read(cursor, *name, *family, leaves, &self.communities)?;
             let text = cursor.within(*name).name("a route name")?.0;
             rules.push(draft.finish(cursor, *name, &text, lines.line_at(name.start))?);
