@@ -1,7 +1,7 @@
 //! The data plane: frames become keys, and kernels look the keys up in a table.
 //!
-//! Embedders use the `flowcut` crate. The modules here are the contract with the compiler, and
-//! change with it.
+//! Internal: only what the `flowcut` crate re-exports is stable. The modules here are the contract
+//! with the compiler, and change with it.
 
 pub mod actions;
 pub mod counters;

@@ -5,10 +5,11 @@ use flowcut_rules::headers::FiveTuple;
 use crate::{Frame, Key};
 
 /// What a worker can classify: `&[u8]` (a whole Ethernet frame), [`Frame`], [`Key`] or
-/// [`FiveTuple`].
+/// [`FiveTuple`]. No other type can implement it.
 pub trait Packet: Sealed {}
 
 pub trait Sealed: Sized {
+    #[doc(hidden)]
     fn burst(packets: &[Self]) -> Packets<'_>;
 }
 

@@ -2,7 +2,7 @@
 //! the results out to trees, and `emit` lays the trees out flat. `store` keeps the tables current
 //! as transactions come. `shadow` finds the rules that never apply.
 //!
-//! Embedders use the `flowcut` crate.
+//! Internal: only what the `flowcut` crate re-exports is stable.
 
 mod emit;
 mod error;

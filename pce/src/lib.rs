@@ -2,6 +2,8 @@
 //!
 //! [`Pce`] is the state machine, with no socket and no clock, and [`Server`] gives it both.
 //! docs/pce.md describes what it does.
+//!
+//! Internal to the `flowcut` program: its API is not stable.
 
 #![forbid(unsafe_code)]
 

@@ -1,4 +1,4 @@
-//! PCEP for flowcut. Embedders use `flowcut::pcep`.
+//! PCEP for flowcut. Internal: only what `flowcut::pcep` re-exports is stable.
 //!
 //! [`codec`] turns bytes into messages and back, [`session`] is the state machine of RFC 5440 that
 //! both ends run, and [`pcc`] turns a PCE's requests into transactions. None of them has a socket

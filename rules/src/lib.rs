@@ -1,7 +1,10 @@
 //! What a FlowSpec rule is: components, actions, precedence, and the wire and text forms.
+//!
+//! Embedders use it as `flowcut::rules`. What this documentation does not show is internal.
 
 #![forbid(unsafe_code)]
 
+#[doc(hidden)]
 pub mod classbench;
 pub mod dialects;
 pub mod headers;

@@ -1,5 +1,7 @@
 //! Seeded rule sets and traffic. One seed gives the same output on every platform.
 //!
+//! Internal to the `flowcut` program and the benchmarks: its API is not stable.
+//!
 //! ```
 //! use flowcut_workloads::{Profile, TrafficOptions};
 //!

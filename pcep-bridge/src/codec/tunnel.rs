@@ -34,6 +34,7 @@ impl TunnelTypes {
     }
 
     /// Whether the tunnel's type is among them.
+    #[doc(hidden)]
     pub fn allow(self, tunnel: &Tunnel) -> bool {
         tunnel.identifier.is_some_and(|it| it.kind < 32 && self.0 >> it.kind & 1 != 0)
     }
@@ -259,6 +260,7 @@ fn with_attribute(tunnel: IpTunnel, tlv: &Tlv, points: &CodePoints) -> Result<Ip
 impl CodePoints {
     /// The type of the message that does for tunnels what a PCInitiate, PCUpd or PCRpt does for
     /// LSPs.
+    #[doc(hidden)]
     pub fn for_tunnels(&self, kind: MessageType) -> MessageType {
         MessageType(self.get(match kind {
             MessageType::INITIATE => CodePoint::TunnelInitiate,

@@ -1,8 +1,8 @@
 //! The settings of a bridge.
 
-use std::io;
 use std::net::SocketAddr;
 use std::time::{Duration, Instant};
+use std::{fmt, io};
 
 use flowcut_rules::SpeakerId;
 
@@ -27,6 +27,12 @@ pub struct BridgeBuilder {
     securities: Vec<Security>,
     keepalive: Duration,
     source: Option<SocketAddr>,
+}
+
+impl fmt::Debug for BridgeBuilder {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("BridgeBuilder").field("pces", &self.config.pces).finish_non_exhaustive()
+    }
 }
 
 impl BridgeBuilder {

@@ -53,6 +53,7 @@ impl Shared {
 
 impl Bridge {
     /// Starts from the default settings. The rules go into `engine`, a clone of your `Engine`.
+    /// The trait is internal, so no other type will do.
     pub fn builder(engine: impl RuleTable) -> BridgeBuilder {
         BridgeBuilder::new(Box::new(engine))
     }

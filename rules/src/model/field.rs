@@ -111,6 +111,7 @@ impl Part {
     }
 
     /// The field of a component type. IP types depend on the family: see [`Field::from_code`].
+    #[doc(hidden)]
     pub fn field(self, code: u16) -> Option<Field> {
         self.fields().find(|field| field.code() == code)
     }
@@ -129,6 +130,7 @@ impl fmt::Display for Part {
 /// How a field is tested.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
+#[doc(hidden)]
 pub enum FieldKind {
     /// By an address prefix.
     Prefix,
@@ -248,6 +250,7 @@ impl Field {
 
     /// The IP field that a component type stands for in a family. IPv4 has no flow label, and a
     /// multicast flow is 257 in IPv4 and 258 in IPv6.
+    #[doc(hidden)]
     pub fn from_code(code: u16, family: Family) -> Option<Self> {
         Part::Ip
             .fields()
@@ -256,6 +259,7 @@ impl Field {
     }
 
     /// Whether FSv1, in BGP or in PCEP, has a wire form for the field.
+    #[doc(hidden)]
     pub fn is_in_fsv1(self) -> bool {
         self != Self::Ttl
     }
@@ -266,11 +270,13 @@ impl Field {
     }
 
     /// How the field is tested.
+    #[doc(hidden)]
     pub fn kind(self) -> FieldKind {
         self.facts().kind
     }
 
     /// The width of the field's value.
+    #[doc(hidden)]
     pub fn bits(self) -> u8 {
         self.facts().bits
     }

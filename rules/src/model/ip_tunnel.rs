@@ -91,11 +91,13 @@ impl IpTunnel {
     }
 
     /// Whether the payload is an Ethernet frame.
+    #[doc(hidden)]
     pub fn carries_ethernet(&self) -> bool {
         matches!(self.kind, TunnelKind::Vxlan | TunnelKind::Nvgre)
     }
 
     /// Whether the payload begins with labels.
+    #[doc(hidden)]
     pub fn carries_mpls(&self) -> bool {
         matches!(self.kind, TunnelKind::MplsInGre | TunnelKind::MplsInUdp)
     }

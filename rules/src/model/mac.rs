@@ -28,11 +28,13 @@ impl MacPrefix {
     }
 
     /// The address as a number of 48 bits.
+    #[doc(hidden)]
     pub fn pattern(&self) -> u64 {
         self.pattern
     }
 
     /// The tested bits, aligned as in [`pattern`](Self::pattern).
+    #[doc(hidden)]
     pub fn mask(&self) -> u64 {
         mask(self.length)
     }

@@ -47,6 +47,7 @@ impl Multicast {
     }
 
     /// Where a packet's destination must lie: in the group, or in 224.0.0.0/4 or ff00::/8.
+    #[doc(hidden)]
     pub fn destination(&self) -> Prefix {
         self.group.unwrap_or(Prefix::multicast_range(self.family))
     }

@@ -29,6 +29,7 @@ impl Family {
     }
 
     /// The address whose bits are the leading ones of `bits`, as in [`Prefix::pattern`].
+    #[doc(hidden)]
     pub fn address(self, bits: u128) -> IpAddr {
         match self {
             Self::Ipv4 => Ipv4Addr::from_bits((bits >> 96) as u32).into(),
@@ -90,11 +91,13 @@ impl Prefix {
     }
 
     /// The address with its first bit as the top bit, whatever the family.
+    #[doc(hidden)]
     pub fn pattern(&self) -> u128 {
         u128::from_be_bytes(self.pattern)
     }
 
     /// The tested bits, aligned as in [`pattern`](Self::pattern).
+    #[doc(hidden)]
     pub fn mask(&self) -> u128 {
         mask(self.offset, self.length)
     }

@@ -42,6 +42,7 @@ impl TunnelFilter {
 
     /// Whether L2TPv3 control messages can match: the kind allows L2TPv3, and the session
     /// component is exactly `=0`. Any other rule is for data (draft-ietf-idr-flowspec-nvo3 §2.3).
+    #[doc(hidden)]
     pub fn is_for_l2tp_control(&self) -> bool {
         let zero = Term::compare(Comparison::Equal, 0);
         self.kind.is_none_or(|kind| kind == TunnelKind::L2tpv3)
@@ -101,6 +102,7 @@ impl TunnelKind {
     }
 
     /// The kinds that a packet of this kind counts as: its own, and GRE if it is a use of GRE.
+    #[doc(hidden)]
     pub fn views(self) -> impl Iterator<Item = Self> + Clone {
         let is_also_gre = matches!(self, Self::Nvgre | Self::MplsInGre);
         std::iter::once(self).chain(is_also_gre.then_some(Self::Gre))
@@ -112,11 +114,13 @@ impl TunnelKind {
     }
 
     /// The tunnel type in the registry of RFC 9012.
+    #[doc(hidden)]
     pub fn code(self) -> u16 {
         self.names().1
     }
 
     /// The kind that a tunnel type stands for.
+    #[doc(hidden)]
     pub fn from_code(code: u16) -> Option<Self> {
         Self::all().find(|kind| kind.code() == code)
     }

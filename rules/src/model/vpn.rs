@@ -8,5 +8,6 @@ pub struct RouteDistinguisher(pub [u8; 8]);
 
 impl RouteDistinguisher {
     /// Its type among PCEP's flow specification TLVs (RFC 9168 §7).
+    #[doc(hidden)]
     pub const CODE: u16 = 256;
 }

@@ -36,6 +36,7 @@ use cursor::{Cursor, LineCounter, Word};
 pub use encoding::decode;
 use error::Excerpt;
 pub use error::ParseError;
+#[doc(hidden)]
 pub use topology::network::parse_topology;
 
 /// The rules and paths of one file.

@@ -96,6 +96,7 @@ impl TopologyFilter {
     }
 
     /// Whether a path may use the link.
+    #[doc(hidden)]
     pub fn admits(&self, link: &Link) -> bool {
         self.0.iter().all(|constraint| match constraint {
             Constraint::Groups(mode, groups) => {
@@ -111,6 +112,7 @@ impl TopologyFilter {
 
 impl Constraint {
     /// The place of its TLV among the thirteen of the draft, from 0.
+    #[doc(hidden)]
     pub fn kind(&self) -> usize {
         match self {
             Self::Protocol(..) => 0,

@@ -1,10 +1,9 @@
-//! Networks, and the filters that choose a part of one (draft-ietf-pce-topology-filter-01).
-//!
-//! [`text::parse_topology`](crate::text::parse_topology) reads a [`Network`]. docs/topology.md is
-//! the reference.
+//! The filters that choose a part of a network for a path (draft-ietf-pce-topology-filter-01).
+//! docs/topology.md is the reference.
 
 mod filter;
 mod network;
 
 pub use filter::{Constraint, Domain, Groups, Mode, NoProtocol, Source, TopologyFilter};
+#[doc(hidden)]
 pub use network::{Link, Network, Node};
