@@ -127,7 +127,7 @@ pub unsafe extern "C" fn flowcut_transaction_put_nlri(
             let extended = array(route.communities, route.communities_length, "communities")?;
             let ipv6 =
                 array(route.ipv6_communities, route.ipv6_communities_length, "ipv6_communities")?;
-            let communities = Communities { extended: extended.into(), ipv6: ipv6.into() };
+            let communities = Communities::new(extended.into(), ipv6.into());
             route.rule(string(name, "name")?, nlri, &communities)?
         };
         required(transaction, "transaction")?.0.put(rule);

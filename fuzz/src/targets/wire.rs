@@ -34,7 +34,7 @@ fn nlri(family: Family, safi: Safi, bytes: &[u8]) {
 }
 
 fn communities(extended: Vec<u8>, ipv6: Vec<u8>) {
-    let Ok(actions) = (Communities { extended, ipv6 }).decode() else { return };
+    let Ok(actions) = Communities::new(extended, ipv6).decode() else { return };
     let again = Communities::encode(&actions).expect("they came from the wire");
     assert_eq!(again.decode(), Ok(actions));
 }

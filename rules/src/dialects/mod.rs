@@ -23,6 +23,7 @@ mod ledger;
 mod nlri;
 mod scan;
 
+#[doc(hidden)]
 pub use exabgp::Update;
 pub use form::{Form, WriteError};
 

@@ -26,6 +26,7 @@ const COPY_BIT: u16 = 0x0001;
 
 /// The values of the two path attributes that carry actions. Both are empty for `accept`.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Communities {
     /// Extended communities (attribute 16), 8 octets each.
     pub extended: Vec<u8>,
@@ -34,6 +35,11 @@ pub struct Communities {
 }
 
 impl Communities {
+    /// The values of the two attributes, as they came.
+    pub fn new(extended: Vec<u8>, ipv6: Vec<u8>) -> Self {
+        Self { extended, ipv6 }
+    }
+
     /// The communities that ask for `actions`. A rate is rounded to the nearest 32-bit float.
     pub fn encode(actions: &Actions) -> Result<Self, EncodeError> {
         if actions.path.is_some() {

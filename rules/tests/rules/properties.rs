@@ -120,8 +120,8 @@ proptest! {
     fn arbitrary_bytes_load_or_give_an_error(bytes in vec(any::<u8>(), 0..48), family in family()) {
         read_as_everything(&text::decode(&bytes));
         let as_values = Field::all().map(|field| wire::decode_value(field, family, &bytes).err());
-        let as_actions = Communities { extended: bytes.clone(), ipv6: Vec::new() }.decode().err();
-        let as_ipv6 = Communities { extended: Vec::new(), ipv6: bytes.clone() }.decode().err();
+        let as_actions = Communities::new(bytes.clone(), Vec::new()).decode().err();
+        let as_ipv6 = Communities::new(Vec::new(), bytes.clone()).decode().err();
         for error in as_values.chain([as_actions, as_ipv6]).flatten() {
             prop_assert!(error.offset <= bytes.len());
         }

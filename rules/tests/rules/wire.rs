@@ -117,7 +117,7 @@ fn malformed_bytes_give_an_offset_and_a_cause() {
 }
 
 fn communities(extended: &str, ipv6: &str) -> Communities {
-    Communities { extended: hex(extended), ipv6: hex(ipv6) }
+    Communities::new(hex(extended), hex(ipv6))
 }
 
 #[test]
