@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use flowcut::rules::{FsId, Identity, SpeakerId};
-use flowcut::{Engine, Error, Transaction, Verdict};
+use flowcut::{Engine, Error, Kernel, Transaction, Verdict};
 
 use crate::{on_port, rules, to_port, winner};
 
@@ -172,30 +172,20 @@ fn a_reused_id_starts_at_zero() {
 /// Few rules lie in rows, and many in bitmaps.
 #[test]
 fn a_packet_passes_over_any_number_of_removed_matches() {
-    for (count, kernel) in
-        [12, 3000].into_iter().flat_map(|n| flowcut::Kernel::available().map(move |k| (n, k)))
-    {
-        let route = |n| {
-            format!(
-                "route r{n} {{ order {n}; match {{ source-port <{n}; }} then {{ discard; }} }}\n"
-            )
-        };
-        let file = flowcut::rules::text::parse(&String::from_iter((1..=count).map(route))).unwrap();
-        let rules = file.rules.into_iter().map(|parsed| parsed.rule);
-        let engine = Engine::builder().kernel(kernel).build(rules).unwrap();
-        let (mut worker, mut transaction) = (engine.worker(), Transaction::new());
-        (1..count - 1).for_each(|n| _ = transaction.remove(format!("r{n}").as_str()));
-        engine.commit(transaction).unwrap();
-
-        let packet = flowcut::rules::headers::FiveTuple {
-            source: 1,
-            destination: 2,
-            source_port: 0,
-            destination_port: 9,
-            protocol: 17,
-        };
-        let mut verdicts = [flowcut::Verdict::default()];
-        let burst = worker.classify(&[packet], &mut verdicts);
-        assert_eq!(burst.rule(verdicts[0]).unwrap().name(), format!("r{}", count - 1));
+    let route = |n| {
+        format!(
+            "route r{n} {{ order {n}; match {{ destination-port <{n}; }} then {{ discard; }} }}\n"
+        )
+    };
+    for count in [12, 3000] {
+        let nested = rules(&String::from_iter((1..=count).map(route)));
+        for kernel in Kernel::available() {
+            let engine = Engine::builder().kernel(kernel).build(nested.clone()).unwrap();
+            let mut worker = engine.worker();
+            let removed = &nested[..count - 2];
+            commit(&engine, |all| removed.iter().fold(all, |all, rule| all.remove(rule.name())))
+                .unwrap();
+            assert_eq!(winner(&mut worker, 0), Some(format!("r{}", count - 1)));
+        }
     }
 }
