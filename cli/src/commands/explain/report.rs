@@ -156,9 +156,5 @@ impl<'a> Report<'a> {
 fn write_rule(out: &mut impl Write, role: &str, parsed: &ParsedRule) -> io::Result<()> {
     let ParsedRule { rule, line, .. } = parsed;
     writeln!(out, "{role}: {} (line {line})", printable(rule.name()))?;
-    writeln!(
-        out,
-        "    {}",
-        printable(&format!("{} => {}", rule.conditions().to_string(), rule.actions()))
-    )
+    writeln!(out, "    {}", printable(&format!("{} => {}", rule.conditions(), rule.actions())))
 }
