@@ -113,7 +113,8 @@ fn diagnostic(name: &str, text: &str, error: &ParseError) -> Error {
     // Nor does it get all of a very long line, which it would take many times the memory for.
     let boundary = |at: usize| (at..).find(|&at| text.is_char_boundary(at)).unwrap_or(at);
     if span.start - start > MAX_SHOWN {
-        return Error::in_file(name, error);
+        let place = format!("{name}:{}:{}", error.line(), error.column());
+        return Error::in_file(place, error.message());
     }
     let end = boundary(end.min(span.start + MAX_SHOWN));
     let snippet = Snippet::source(&text[start..end])
