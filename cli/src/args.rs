@@ -18,7 +18,7 @@ use crate::rule_file::RuleSource;
 #[command(
     name = "flowcut",
     version,
-    after_help = "Any input may be gzipped, or - for standard input.\n\n\
+    after_help = "Any input may be gzipped, and one that is read only once may be - for standard input.\n\n\
     Example:\n  flowcut gen ddos --out ddos\n  flowcut classify ddos/rules.flow ddos/traffic.pcap"
 )]
 pub struct Arguments {

@@ -82,6 +82,14 @@ pub fn load_and_warn(source: &RuleSource) -> Result<(Vec<Rule>, Vec<Path>), Erro
 
 /// As [`load`], with warnings on standard error.
 pub fn load_whole_and_warn(source: &RuleSource) -> Result<(String, RuleFile), Error> {
+    load_and_tell(source, warn)
+}
+
+/// As [`load`], and `warn` gets the first warnings.
+pub fn load_and_tell(
+    source: &RuleSource,
+    warn: impl Fn(&str),
+) -> Result<(String, RuleFile), Error> {
     let (name, file) = load(source, MAX_CONFLICTS)?;
     let mut warnings = file
         .rules
@@ -92,7 +100,7 @@ pub fn load_whole_and_warn(source: &RuleSource) -> Result<(String, RuleFile), Er
     }
     match warnings.count() {
         0 => {}
-        more => warn(&format!("{name}: {more} more; `flowcut check` lists them all")),
+        more => warn(&format!("{name}: {more} more warnings; `flowcut check` lists them all")),
     }
     Ok((name, file))
 }

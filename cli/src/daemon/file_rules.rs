@@ -16,9 +16,6 @@ use crate::output::counted;
 use crate::rule_file;
 use crate::rule_file::RuleSource;
 
-const MAX_WARNINGS: usize = 10;
-const MAX_CONFLICTS: usize = 3;
-
 /// Where the file had a rule when it was last loaded.
 #[derive(Clone)]
 pub struct Place {
@@ -80,8 +77,7 @@ impl FileRules {
 
     /// Commits the difference between the file and its rules in force, and sums it up.
     fn apply(&self, engine: &Engine) -> Result<String, Error> {
-        let (name, file) = rule_file::load(&self.source, MAX_CONFLICTS)?;
-        log_warnings(&name, &file.rules);
+        let (name, file) = rule_file::load_and_tell(&self.source, |text| warn!("{text}"))?;
         let in_force = self.contents();
         let (old, mut new) = (&in_force.places, Places::with_capacity(file.rules.len()));
         let mut transaction = Transaction::new();
@@ -167,15 +163,4 @@ fn explain(file: &str, places: &Places, error: &flowcut::Error) -> Error {
     Error::Input(format!(
         "unresolvable conflict: {new} ranks equal to {other} but has another action"
     ))
-}
-
-fn log_warnings(file: &str, rules: &[ParsedRule]) {
-    let mut warnings =
-        rules.iter().flat_map(|parsed| parsed.warnings.iter().map(move |text| (parsed, text)));
-    for (parsed, text) in warnings.by_ref().take(MAX_WARNINGS) {
-        warn!("{file}:{}: {}: {text}", parsed.line, parsed.rule.name());
-    }
-    if let more @ 1.. = warnings.count() {
-        warn!("{file}: {more} more warnings; `flowcut check` lists them all");
-    }
 }

@@ -153,3 +153,8 @@ fn a_name_stays_text_wherever_it_is_printed() {
         "a\u{1b}[2J\u{9b}\u{202e}\n\"} route x {"
     );
 }
+
+#[test]
+fn a_topology_is_read_again_and_so_cannot_be_standard_input() {
+    Folder::new().run("pce rules --topology - --listen 127.0.0.1:0").assert_fails(2, &["topology"]);
+}

@@ -19,8 +19,6 @@ use crate::frame_options::FrameOptions;
 use crate::output::counted;
 use crate::rule_file::{self, RuleSource};
 
-const MAX_CONFLICTS: usize = 3;
-
 #[derive(Args)]
 pub struct Options {
     #[command(flatten)]
@@ -49,7 +47,7 @@ pub fn run(options: &Options, out: &mut impl Write) -> Result<(), Error> {
     if let Some(traffic) = &options.traffic {
         one_standard_input(&options.source, traffic)?;
     }
-    let (name, file) = rule_file::load(&options.source, MAX_CONFLICTS)?;
+    let (name, file) = rule_file::load_whole_and_warn(&options.source)?;
     let find = |wanted: &String| {
         let found = file.rules.iter().find(|parsed| parsed.rule.name() == wanted);
         found.ok_or_else(|| Error::in_file(&name, format!("no rule is named {wanted:?}")))

@@ -65,9 +65,9 @@ struct PccLimits {
 
 impl Options {
     pub fn feed(&self) -> Result<&Path, Error> {
-        if is_stdin(&self.feed) {
+        if is_stdin(&self.feed) || self.topology.as_deref().is_some_and(is_stdin) {
             return Err(Error::Usage(
-                "a feed is read again, so it cannot be standard input".into(),
+                "a feed or a topology is read again, so it cannot be standard input".into(),
             ));
         }
         Ok(&self.feed)
