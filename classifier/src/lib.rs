@@ -10,6 +10,7 @@ mod kernel;
 mod key;
 mod packet;
 pub mod pool;
+mod removals;
 mod standing;
 pub mod swap;
 pub mod table;

@@ -5,48 +5,34 @@
 
 use std::sync::{Arc, Weak};
 
-use crate::table::Mark;
 use crate::version::{Compiled, InstalledRule};
 
 pub(crate) struct Standing {
     first: Weak<Compiled>,
     /// For each rule, the number of the first level's rules that come before it.
     pub places: Vec<u32>,
-    /// From a mark of the first level to its bucket.
-    pub shift: u32,
-    /// For each bucket, the greatest mark that could beat one in it. All its flags are set, as
-    /// those of no real mark are.
-    pub cutoffs: [u32; Self::BUCKETS],
 }
 
 impl Standing {
-    /// As many as AVX-512 reads from registers. The last is for misses.
-    pub const BUCKETS: usize = 128;
-
-    /// `known` has the places that need not be searched for.
-    pub fn new(
+    /// `known` has rules in order, with places that need not be searched for.
+    pub fn new<'a>(
         first: &Arc<Compiled>,
         later: &Compiled,
-        known: impl Fn(&Arc<InstalledRule>) -> Option<u32>,
+        known: impl Iterator<Item = (&'a Arc<InstalledRule>, &'a u32)>,
     ) -> Self {
-        let mut place = 0;
-        let mut next_place = |rule| {
-            place = known(rule)
-                .unwrap_or_else(|| place + count_before(rule, &first.rules[place as usize..]));
+        let (mut known, mut place) = (known.peekable(), 0);
+        let places = later.rules.iter().map(|rule| {
+            // Mostly the two are the same rule, which is told without reading it.
+            let is_before =
+                |old: &Arc<InstalledRule>| !Arc::ptr_eq(old, rule) && old.compare(rule).is_lt();
+            while known.next_if(|(old, _)| is_before(old)).is_some() {}
+            place = match known.next_if(|(old, _)| Arc::ptr_eq(old, rule)) {
+                Some((_, &place)) => place,
+                None => place + count_before(rule, &first.rules[place as usize..]),
+            };
             place
-        };
-        let places: Vec<u32> = later.rules.iter().map(&mut next_place).collect();
-
-        let rank_bits = (first.rules.len() / (Self::BUCKETS - 1) + 1).next_power_of_two().ilog2();
-        let mut cutoffs = [Mark::NONE.0 | Mark::FLAGS; Self::BUCKETS];
-        let mut before = 0;
-        for (bucket, cutoff) in (1..).zip(&mut cutoffs[..Self::BUCKETS - 1]) {
-            // A mark holds its rank plus one.
-            let rank_end = (bucket << rank_bits) - 1;
-            before += places[before..].iter().take_while(|&&place| place < rank_end).count();
-            *cutoff = (before as u32) << Mark::RANK_SHIFT | Mark::FLAGS;
-        }
-        Self { first: Arc::downgrade(first), places, shift: Mark::RANK_SHIFT + rank_bits, cutoffs }
+        });
+        Self { first: Arc::downgrade(first), places: places.collect() }
     }
 
     /// Whether it was made for this first level.

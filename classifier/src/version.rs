@@ -7,14 +7,14 @@ use std::cmp::Ordering;
 use std::ops::Deref;
 use std::sync::Arc;
 
-use ahash::AHashMap;
 use flowcut_rules::{Identity, Precedence, Rule};
 
 use crate::Verdict;
 use crate::actions::Limits;
 use crate::actions::paths::{self, Paths};
+use crate::removals::Removals;
 use crate::standing::Standing;
-use crate::table::{Depth, Table};
+use crate::table::{Depth, Mark, Table};
 
 /// The most levels in a version.
 pub const MAX_LEVELS: usize = 4;
@@ -111,9 +111,7 @@ pub struct Compiled {
 #[derive(Clone)]
 pub struct Level {
     compiled: Arc<Compiled>,
-    /// Bit `rank + 1` for each removed rule. The number of words is a power of two, and the first
-    /// and last bits stay clear: spare lanes and misses land on them.
-    pub(crate) removed: Option<Arc<[u32]>>,
+    pub(crate) removed: Option<Arc<Removals>>,
     live: usize,
     standing: Option<Arc<Standing>>,
 }
@@ -135,10 +133,12 @@ impl Level {
         &self.compiled
     }
 
-    /// Where its rules stand in the `first` level, if that is known.
+    /// For each of its rules, the number of the `first` level's that come before it. Empty if that
+    /// is not known.
     #[inline]
-    pub(crate) fn standing(&self, first: &Self) -> Option<&Standing> {
-        self.standing.as_deref().filter(|standing| standing.fits(&first.compiled))
+    pub(crate) fn places(&self, first: &Self) -> &[u32] {
+        let standing = self.standing.as_deref().filter(|standing| standing.fits(&first.compiled));
+        standing.map_or(&[], |standing| &standing.places)
     }
 
     /// The number of rules in force.
@@ -149,9 +149,12 @@ impl Level {
     /// Whether the rule at `rank` is out of force.
     #[inline]
     pub fn is_removed(&self, rank: usize) -> bool {
-        self.removed
-            .as_ref()
-            .is_some_and(|bits| bits[(rank + 1) / 32] >> ((rank + 1) % 32) & 1 == 1)
+        self.has_removed(Mark::of_rank(rank))
+    }
+
+    #[inline]
+    pub(crate) fn has_removed(&self, mark: Mark) -> bool {
+        self.removed.as_ref().is_some_and(|removed| removed.has(mark))
     }
 
     /// Takes the rule at `rank` out of force, here but not in clones.
@@ -159,9 +162,8 @@ impl Level {
         if self.is_removed(rank) {
             return;
         }
-        let words = (self.compiled.rules.len() + 2).div_ceil(32).next_power_of_two();
-        let bits = Arc::make_mut(self.removed.get_or_insert_with(|| vec![0; words].into()));
-        bits[(rank + 1) / 32] |= 1 << ((rank + 1) % 32);
+        let none = || Arc::new(Removals::new(self.compiled.rules.len()));
+        Arc::make_mut(self.removed.get_or_insert_with(none)).add(Mark::of_rank(rank));
         self.live -= 1;
     }
 
@@ -187,15 +189,11 @@ impl Version {
     /// Verdicts are the same without, but slower.
     pub fn relate_levels(&mut self, earlier: &Self) {
         let Some((first, later)) = self.levels.split_first_mut() else { return };
-        for level in later.iter_mut().filter(|level| level.standing(first).is_none()) {
-            let last = earlier.levels.last();
-            let known = last.and_then(|last| Some((&last.compiled.rules, last.standing(first)?)));
-            let known = known.into_iter().flat_map(|(rules, standing)| {
-                rules.iter().map(Arc::as_ptr).zip(standing.places.iter().copied())
-            });
-            let known: AHashMap<_, _> = known.collect();
-            let place = |rule: &Arc<InstalledRule>| known.get(&Arc::as_ptr(rule)).copied();
-            level.standing = Some(Arc::new(Standing::new(&first.compiled, &level.compiled, place)));
+        let last = earlier.levels.last();
+        let known = last.map(|last| last.compiled.rules.iter().zip(last.places(first)));
+        for level in later.iter_mut().filter(|level| level.places(first).is_empty()) {
+            let known = known.clone().into_iter().flatten();
+            level.standing = Some(Arc::new(Standing::new(&first.compiled, &level.compiled, known)));
         }
     }
 
@@ -207,7 +205,7 @@ impl Version {
             (None, _) => Some(usize::MAX),
             (Some(rank), 0) => Some(2 * rank + 1),
             (Some(rank), level) => {
-                Some(2 * self.levels[level].standing(&self.levels[0])?.places[rank] as usize)
+                Some(2 * *self.levels[level].places(&self.levels[0]).get(rank)? as usize)
             }
         };
         match (place(one), place(other)) {

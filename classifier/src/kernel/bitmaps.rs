@@ -3,9 +3,9 @@
 use std::hint::select_unpredictable;
 use std::ops::Range;
 
-use super::removed::Removed;
 use super::scratch::{BITMAP_VISITS, Scratch, packet_of};
 use super::simd::{InstructionSet, Vector};
+use crate::removals::Removals;
 use crate::table::{BitmapLeaves, MapForm, Mark, SlotFormat, Table, ValueMap};
 
 /// Takes a group of visits through one field after another. Each lookup is a chain of loads, and
@@ -15,7 +15,7 @@ pub(super) fn visit<I: InstructionSet, V: Vector>(
     table: &Table,
     format: SlotFormat,
     leaves: &BitmapLeaves,
-    removed: Removed<'_>,
+    removed: Option<&Removals>,
     visits: usize,
     scratch: &mut Scratch,
 ) {
@@ -70,7 +70,7 @@ fn intersect<V: Vector>(
 fn take_first<V: Vector>(
     marks: &[u32],
     format: SlotFormat,
-    removed: Removed<'_>,
+    removed: Option<&Removals>,
     group: Range<usize>,
     scratch: &mut Scratch,
 ) {
@@ -80,7 +80,9 @@ fn take_first<V: Vector>(
         if scratch.has_floors {
             let passed = marks.partition_point(|&mark| mark <= scratch.floors[packet]);
             V::load(words).and(V::load(&bits_from(passed))).store(words);
-            clear_leading_removed(&mut words[..V::WORDS], marks, removed);
+            if let Some(removed) = removed {
+                clear_leading_removed(&mut words[..V::WORDS], marks, removed);
+            }
         }
         let word = V::load(words).nonzero_words().trailing_zeros() as usize % V::WORDS;
         let first = marks[32 * word + words[word].trailing_zeros() as usize % 32];
@@ -89,10 +91,10 @@ fn take_first<V: Vector>(
     }
 }
 
-fn clear_leading_removed(words: &mut [u32], marks: &[u32], removed: Removed<'_>) {
+fn clear_leading_removed(words: &mut [u32], marks: &[u32], removed: &Removals) {
     for (word, marks) in words.iter_mut().zip(marks.chunks(32)) {
         while *word != 0 {
-            if !removed.has(marks[word.trailing_zeros() as usize]) {
+            if !removed.has(Mark(marks[word.trailing_zeros() as usize])) {
                 return;
             }
             *word &= *word - 1;

@@ -3,25 +3,29 @@
 #![allow(unsafe_code)]
 
 mod bitmaps;
+mod later;
 mod load;
 mod predicates;
 mod removed;
 mod residuals;
+mod rivals;
 mod rows;
 mod scratch;
 mod search;
+mod sieve;
 mod simd;
+mod subsets;
 
 use std::fmt;
 
 pub(crate) use load::Context;
-pub(crate) use removed::Removed;
+pub(crate) use rivals::Rivals;
 pub(crate) use scratch::{Column, Scratch};
 
 use simd::InstructionSet;
 
 use crate::packet::Packets;
-use crate::standing::Standing;
+use crate::removals::Removals;
 use crate::table::{Depth, Table};
 
 /// An instruction set that this processor has. Every kernel gives the same verdicts.
@@ -123,17 +127,19 @@ entry! {
 entry! {
     /// Finds the mark of each packet's best match in the table. Only a resumed search may be told
     /// of removed rules, which it then passes over.
-    search(table: &Table, removed: Removed<'_>) = search::search
+    search(table: &Table, removed: Option<&Removals>) = search::search
 }
 
 entry! {
-    /// As `search`, in a later level: it may pass over what cannot beat the first level's marks.
-    search_before(table: &Table, standing: &Standing, rivals: &Column) = search::search_before
+    /// As `search`, in a later level: it may pass over what cannot beat a packet's rival.
+    /// Lists the packets that have a match, and counts them.
+    search_later(table: &Table, rivals: Rivals<'_>, matched: &mut [u32]) -> usize = later::search
 }
 
 entry! {
-    /// Lists the packets for which the last search found a removed rule, and counts them.
-    list_removed(removed: &[u32], packets: &mut Column) -> usize = removed::list
+    /// Lists the packets for which the last search may have found a removed rule, and counts them.
+    /// What tells for certain is then on its way into the cache.
+    suspect_removed(removals: &Removals, suspects: &mut Column) -> usize = removed::list_suspects
 }
 
 impl fmt::Debug for Kernel {

@@ -2,8 +2,8 @@
 
 use bytemuck::Zeroable;
 
-use super::removed::Removed;
 use super::scratch::{Keys, Scratch, packet_of};
+use crate::removals::Removals;
 use crate::table::{Mark, Residual, RowLeaves, SlotFormat, Table};
 
 /// A visit whose first surviving row has residual tests, or is a removed rule's.
@@ -20,7 +20,7 @@ pub(super) fn settle(
     table: &Table,
     format: SlotFormat,
     leaves: &RowLeaves,
-    removed: Removed<'_>,
+    removed: Option<&Removals>,
     width: usize,
     count: usize,
     scratch: &mut Scratch,
@@ -36,7 +36,7 @@ pub(super) fn settle(
             }
             let tests = || &leaves.residuals[leaves.first_tests[leaf * width + row] as usize..];
             let is_exact = marks[row] & Mark::EXACT != 0;
-            if !removed.has(marks[row])
+            if removed.is_none_or(|all| !all.has(Mark(marks[row])))
                 && (is_exact || passes(table, tests(), &scratch.keys, packet))
             {
                 scratch.best[packet] = marks[row] | Mark::EXACT;

@@ -1,10 +1,10 @@
 //! Visits leaves that hold a rule in each word of a vector.
 
 use super::predicates::field;
-use super::removed::Removed;
 use super::residuals::{self, Unsettled};
 use super::scratch::{MAX_VISITS, Scratch, packet_of};
-use super::simd::{InstructionSet, Lanes, Vector, prefetch, vectors};
+use super::simd::{InstructionSet, Lanes, Vector, prefetch};
+use crate::removals::Removals;
 use crate::table::{Mark, RangeWord, RowLeaves, SlotFormat, Table};
 
 /// How many visits ahead a leaf is fetched.
@@ -14,11 +14,15 @@ const FETCHED_FROM: usize = 192 << 10;
 
 /// Lays the words that the rows test side by side, so that one register reaches them all.
 #[inline(always)]
-pub(super) fn pack_words<L: Lanes>(leaves: &RowLeaves, scratch: &mut Scratch) {
-    let Scratch { keys, failed, packed, count, .. } = scratch;
+pub(super) fn pack_words<L: Lanes>(
+    leaves: &RowLeaves,
+    vectors: impl Iterator<Item = usize> + Clone,
+    scratch: &mut Scratch,
+) {
+    let Scratch { keys, failed, packed, .. } = scratch;
     let mut packed = packed.iter_mut();
     for (&word, packed) in leaves.ranges.iter().zip(&mut packed) {
-        for first in vectors::<L>(*count) {
+        for first in vectors.clone() {
             let lanes = match word {
                 RangeWord::Whole(word) => L::load(&keys.column(word)[first..]),
                 RangeWord::Packed(low, high) => {
@@ -29,7 +33,7 @@ pub(super) fn pack_words<L: Lanes>(leaves: &RowLeaves, scratch: &mut Scratch) {
         }
     }
     for (&word, packed) in leaves.predicate_words.iter().zip(packed) {
-        for first in vectors::<L>(*count) {
+        for first in vectors.clone() {
             L::load(&failed[usize::from(word)][first..]).store(&mut packed[first..]);
         }
     }
@@ -41,12 +45,12 @@ pub(super) fn visit<I: InstructionSet, V: Vector>(
     table: &Table,
     format: SlotFormat,
     leaves: &RowLeaves,
-    removed: Removed<'_>,
+    removed: Option<&Removals>,
     visits: usize,
     scratch: &mut Scratch,
 ) {
     let words = &table.arena.words()[leaves.words.start as usize..leaves.words.end as usize];
-    let has_doubts = !leaves.residuals.is_empty() || !removed.0.is_empty();
+    let has_doubts = !leaves.residuals.is_empty() || removed.is_some();
     let doubts = has_doubts.then_some(removed);
     macro_rules! scan {
         ($ranges:expr, $predicates:expr, $has_floors:expr) => {
@@ -92,7 +96,7 @@ fn scan<V: Vector>(
     format: SlotFormat,
     (ranges, predicates): (usize, usize),
     has_floors: bool,
-    doubts: Option<Removed<'_>>,
+    doubts: Option<Option<&Removals>>,
     visits: usize,
     scratch: &mut Scratch,
 ) -> usize {
@@ -127,7 +131,8 @@ fn scan<V: Vector>(
         }
         let found = misses.first_zero(marks, best[packet]);
         if let Some(removed) = doubts
-            && (found & Mark::EXACT == 0 || (has_floors && removed.has(found)))
+            && (found & Mark::EXACT == 0
+                || (has_floors && removed.is_some_and(|all| all.has(Mark(found)))))
         {
             let survivors = misses.zero_words();
             unsettled[unsettled_count % MAX_VISITS] = Unsettled { visit, survivors };

@@ -37,6 +37,9 @@ pub(crate) struct Scratch {
     pub(super) best: Column,
     /// Only marks above this count, if `has_floors`.
     pub(super) floors: Column,
+    /// Each packet's hash in a later level's tree, and the packets that passed its sieve.
+    pub(super) hashes: Column,
+    pub(super) suspects: Column,
     /// The leaves to visit: each a slot whose filter is replaced by the packet's index.
     pub(super) visits: [u32; MAX_VISITS + MAX_LANES],
     /// Those of them whose chain goes on.
@@ -98,13 +101,10 @@ impl Scratch {
     /// Becomes a burst of some of another's packets, in which the search looks for the match
     /// after each one's mark.
     pub fn resume(&mut self, burst: &Self, packets: &[u32], marks: &[u32], key_words: usize) {
-        for (own, whole) in self.keys.0.iter_mut().zip(&burst.keys.0).take(key_words) {
-            own.iter_mut()
-                .zip(packets)
-                .for_each(|(word, &packet)| *word = whole[packet_of(packet)]);
-        }
-        for (floor, &packet) in self.floors.iter_mut().zip(packets) {
-            *floor = marks[packet_of(packet)] | Mark::FLAGS;
+        for (place, packet) in (0..MAX_BURST).zip(packets.iter().map(|&each| packet_of(each))) {
+            let words = self.keys.0.iter_mut().zip(&burst.keys.0).take(key_words);
+            words.for_each(|(own, whole)| own[place] = whole[packet]);
+            self.floors[place] = marks[packet] | Mark::FLAGS;
         }
         (self.count, self.has_floors) = (packets.len(), true);
     }

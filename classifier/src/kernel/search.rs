@@ -1,70 +1,31 @@
 //! Takes a whole burst through each tree, stage by stage. No branch depends on a packet: those
 //! with nothing to gain from a leaf are compressed away.
 
-use super::removed::Removed;
-use super::scratch::{Column, MAX_VISITS, Scratch, packet_of};
+use super::scratch::{Keys, MAX_VISITS, Scratch, packet_of};
 use super::simd::{InstructionSet, Lanes, Vector, vectors};
 use super::{bitmaps, predicates, rows};
-use crate::standing::Standing;
+use crate::removals::Removals;
 use crate::table::{Cut, Forest, Leaves, Mark, SlotFormat, Table, Tree, Width};
 
 #[inline(always)]
 pub(super) fn search<I: InstructionSet>(
     table: &Table,
-    removed: Removed<'_>,
+    removed: Option<&Removals>,
     scratch: &mut Scratch,
 ) {
-    for first in vectors::<I::Lanes>(scratch.count) {
-        I::Lanes::splat(Mark::NONE.0).store(&mut scratch.best[first..]);
-    }
-    improve::<I>(table, removed, scratch);
-}
-
-/// Looks only for rules that could come before each packet's `rival` in the first level.
-#[inline(always)]
-pub(super) fn search_before<I: InstructionSet>(
-    table: &Table,
-    standing: &Standing,
-    rivals: &Column,
-    scratch: &mut Scratch,
-) {
-    for first in vectors::<I::Lanes>(scratch.count) {
-        let rival = I::Lanes::load(&rivals[first..]);
-        // Behind a rule that continues, any rule may apply: the last bucket has no cutoff.
-        let continues = rival.and(I::Lanes::splat(Mark::CONTINUES)).shift_left(8);
-        let bucket = rival.shift_right(standing.shift).or(continues);
-        let cutoff =
-            bucket.min(I::Lanes::splat(Standing::BUCKETS as u32 - 1)).gather(&standing.cutoffs);
-        cutoff.store(&mut scratch.best[first..]);
-    }
-    improve::<I>(table, Removed::NONE, scratch);
-    for first in vectors::<I::Lanes>(scratch.count) {
-        for best in &mut scratch.best[first..first + I::Lanes::WORDS] {
-            *best = if *best & Mark::FLAGS == Mark::FLAGS { Mark::NONE.0 } else { *best };
-        }
-    }
-}
-
-/// Lowers each packet's best mark to that of any better match.
-#[inline(always)]
-fn improve<I: InstructionSet>(table: &Table, removed: Removed<'_>, scratch: &mut Scratch) {
-    I::apart(
-        scratch,
-        #[inline(always)]
-        |scratch| search_table::<I>(table, removed, scratch),
-    );
-}
-
-#[inline(always)]
-fn search_table<I: InstructionSet>(table: &Table, removed: Removed<'_>, scratch: &mut Scratch) {
-    let arena = table.arena.words();
-    I::Lanes::splat(0).store(&mut scratch.best[scratch.count..]);
-    for (word, failed) in table.predicates.iter().zip(&mut scratch.failed) {
-        predicates::evaluate::<I::Lanes>(word, arena, &scratch.keys, scratch.count, failed);
-    }
+    forget_matches::<I::Lanes>(scratch);
+    predicates::evaluate::<I::Lanes>(table, vectors::<I::Lanes>(scratch.count), scratch);
     for forest in &table.forests {
         search_forest::<I>(table, forest, removed, scratch);
     }
+}
+
+#[inline(always)]
+pub(super) fn forget_matches<L: Lanes>(scratch: &mut Scratch) {
+    for first in vectors::<L>(scratch.count) {
+        L::splat(Mark::NONE.0).store(&mut scratch.best[first..]);
+    }
+    L::splat(0).store(&mut scratch.best[scratch.count..]);
 }
 
 /// Each round lists visits from some trees, makes them, and keeps those that go on down a chain.
@@ -73,12 +34,12 @@ fn search_table<I: InstructionSet>(table: &Table, removed: Removed<'_>, scratch:
 fn search_forest<I: InstructionSet>(
     table: &Table,
     forest: &Forest,
-    removed: Removed<'_>,
+    removed: Option<&Removals>,
     scratch: &mut Scratch,
 ) {
     let arena = table.arena.words();
     if let Leaves::Rows(leaves) = &forest.leaves {
-        rows::pack_words::<I::Lanes>(leaves, scratch);
+        rows::pack_words::<I::Lanes>(leaves, vectors::<I::Lanes>(scratch.count), scratch);
     }
     let (mut trees, mut visits) = (forest.trees.iter(), 0);
     loop {
@@ -92,19 +53,71 @@ fn search_forest<I: InstructionSet>(
         if visits == 0 {
             return;
         }
-        let chained = list_chained::<I::Lanes>(forest, visits, scratch);
-        match forest.width {
-            Width::Four => visit::<I, I::Four>(table, forest, removed, visits, scratch),
-            Width::Eight => visit::<I, I::Eight>(table, forest, removed, visits, scratch),
-            Width::Sixteen => visit::<I, I::Sixteen>(table, forest, removed, visits, scratch),
-        }
-        visits = follow_links(forest, arena, chained, scratch);
+        visits = make_visits::<I>(table, forest, removed, visits, scratch);
     }
+}
+
+/// Makes the listed visits, and lists in their place those that go on down a chain.
+#[inline(always)]
+pub(super) fn make_visits<I: InstructionSet>(
+    table: &Table,
+    forest: &Forest,
+    removed: Option<&Removals>,
+    visits: usize,
+    scratch: &mut Scratch,
+) -> usize {
+    let chained = list_chained::<I::Lanes>(forest, visits, scratch);
+    match forest.width {
+        Width::Four => visit::<I, I::Four>(table, forest, removed, visits, scratch),
+        Width::Eight => visit::<I, I::Eight>(table, forest, removed, visits, scratch),
+        Width::Sixteen => visit::<I, I::Sixteen>(table, forest, removed, visits, scratch),
+    }
+    follow_links(forest, table.arena.words(), chained, scratch)
+}
+
+/// Evaluates an expression with a tree's masks, whose number is a constant if it is small.
+macro_rules! with_short_masks {
+    ($tree:expr, |$masks:ident| $body:expr) => {
+        match $tree.cut.masks[..] {
+            [] => {
+                let $masks = &[];
+                $body
+            }
+            [a] => {
+                let $masks = &[a];
+                $body
+            }
+            [a, b] => {
+                let $masks = &[a, b];
+                $body
+            }
+            [a, b, c] => {
+                let $masks = &[a, b, c];
+                $body
+            }
+            _ => {
+                let $masks = &$tree.cut.masks;
+                $body
+            }
+        }
+    };
+}
+pub(super) use with_short_masks;
+
+/// `Cut::mix` over all of a cut's masks, for the vector that starts at the `first` packet.
+#[inline(always)]
+pub(super) fn hash<L: Lanes>(multiplier: u32, masks: &[(u8, u32)], keys: &Keys, first: usize) -> L {
+    let mut hash = L::splat(0);
+    for &(word, mask) in masks {
+        let masked = L::load(&keys.column(word)[first..]).and(L::splat(mask));
+        hash = hash.xor(hash.shift_right(Cut::FOLD)).xor(masked).multiply(L::splat(multiplier));
+    }
+    hash
 }
 
 /// Adds a visit for each packet whose slot has a chain that might beat its best match.
 #[inline(always)]
-fn find_leaves<L: Lanes>(
+pub(super) fn find_leaves<L: Lanes>(
     tree: &Tree,
     format: SlotFormat,
     arena: &[u32],
@@ -112,16 +125,9 @@ fn find_leaves<L: Lanes>(
     scratch: &mut Scratch,
 ) -> usize {
     let slots = &arena[tree.slots as usize..][..1 << tree.slot_bits];
-    match tree.cut.masks[..] {
-        [] => probe::<L>(tree, &[], format, slots, visits, scratch),
-        [a] => probe::<L>(tree, &[a], format, slots, visits, scratch),
-        [a, b] => probe::<L>(tree, &[a, b], format, slots, visits, scratch),
-        [a, b, c] => probe::<L>(tree, &[a, b, c], format, slots, visits, scratch),
-        _ => probe::<L>(tree, &tree.cut.masks, format, slots, visits, scratch),
-    }
+    with_short_masks!(tree, |masks| probe::<L>(tree, masks, format, slots, visits, scratch))
 }
 
-/// `masks` is the tree's, with a length that the caller has made constant if it is small.
 #[inline(always)]
 fn probe<L: Lanes>(
     tree: &Tree,
@@ -131,15 +137,10 @@ fn probe<L: Lanes>(
     mut visits: usize,
     scratch: &mut Scratch,
 ) -> usize {
-    let multiplier = L::splat(tree.cut.multiplier);
+    let multiplier = tree.cut.multiplier;
     let spare_bits = 32 - tree.slot_bits - SlotFormat::FILTER_BITS;
     for first in vectors::<L>(scratch.count) {
-        let mut hash = L::splat(0);
-        for &(word, mask) in masks {
-            let masked = L::load(&scratch.keys.column(word)[first..]).and(L::splat(mask));
-            hash = hash.xor(hash.shift_right(Cut::FOLD)).xor(masked).multiply(multiplier);
-        }
-        let place = hash.shift_right(spare_bits);
+        let place = hash::<L>(multiplier, masks, &scratch.keys, first).shift_right(spare_bits);
         let slot = if masks.is_empty() {
             L::splat(slots[0])
         } else {
@@ -159,7 +160,7 @@ fn probe<L: Lanes>(
 fn visit<I: InstructionSet, V: Vector>(
     table: &Table,
     forest: &Forest,
-    removed: Removed<'_>,
+    removed: Option<&Removals>,
     visits: usize,
     scratch: &mut Scratch,
 ) {

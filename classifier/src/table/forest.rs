@@ -2,7 +2,9 @@
 
 use std::ops::Range;
 
-use super::{Mark, ValueMap};
+use smallvec::SmallVec;
+
+use super::{MAX_PREDICATE_WORDS, Mark, Sieve, ValueMap};
 use crate::layout::Span;
 
 /// Trees whose leaves have one shape and lie in one array, so that one loop visits them all.
@@ -33,13 +35,17 @@ pub struct Tree {
     /// Whether its leaves are visited before the next tree is tried. That costs a loop, and pays
     /// if many packets then have a match that later trees cannot beat.
     pub is_visited_at_once: bool,
+    /// The least mark in it.
+    pub best: Mark,
+    /// The hashes of its cells.
+    pub sieve: Sieve,
 }
 
 /// A mask over several key words at once.
 #[derive(Clone, Debug, Default)]
 pub struct Cut {
     /// Each word with the bits of it that count.
-    pub masks: Vec<(u8, u32)>,
+    pub masks: SmallVec<[(u8, u32); 4]>,
     /// The hash's odd multiplier.
     pub multiplier: u32,
 }
@@ -140,9 +146,9 @@ pub struct RowLeaves {
     /// Where the leaves lie.
     pub words: Range<u32>,
     /// The key lanes that the ranges apply to.
-    pub ranges: Vec<RangeWord>,
+    pub ranges: SmallVec<[RangeWord; 6]>,
     /// Which of the table's predicate words the rows use.
-    pub predicate_words: Vec<u8>,
+    pub predicate_words: SmallVec<[u8; MAX_PREDICATE_WORDS]>,
     /// What inexact rows leave untested.
     pub residuals: Vec<Residual>,
     /// For each row of each leaf, the index of its first residual test; empty if none has any.

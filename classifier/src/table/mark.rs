@@ -30,6 +30,12 @@ impl Mark {
         Self((rank as u32 + 1) << Self::RANK_SHIFT | continues | discards | Self::EXACT)
     }
 
+    /// The least mark of a rank.
+    #[inline]
+    pub fn of_rank(rank: usize) -> Self {
+        Self(0).at(rank)
+    }
+
     /// The same rule at another rank.
     pub fn at(self, rank: usize) -> Self {
         Self((rank as u32 + 1) << Self::RANK_SHIFT | self.0 & Self::FLAGS)

@@ -4,13 +4,17 @@
 mod arena;
 mod forest;
 mod mark;
+mod sieve;
 mod value_map;
+
+use smallvec::SmallVec;
 
 pub use arena::Arena;
 pub use forest::{
     BitmapLeaves, Cut, Forest, Leaves, RangeWord, Residual, RowLeaves, SlotFormat, Tree, Width,
 };
 pub use mark::Mark;
+pub use sieve::Sieve;
 pub use value_map::{MapForm, ValueMap};
 
 pub use crate::frame::Depth;
@@ -27,7 +31,7 @@ pub struct Table {
     /// The trees, in the order in which they are searched.
     pub forests: Vec<Forest>,
     /// The tests that rows share.
-    pub predicates: Vec<PredicateWord>,
+    pub predicates: SmallVec<[PredicateWord; 1]>,
     /// The sorted, disjoint intervals that residual tests refer to.
     pub intervals: Vec<(u64, u64)>,
     /// The parts of a frame that the rules look at.
@@ -40,7 +44,7 @@ pub struct Table {
 #[derive(Clone, Default)]
 pub struct PredicateWord {
     /// Presence flags, each run with the bit at which its complement lands.
-    pub flags: Vec<(Span, u8)>,
+    pub flags: SmallVec<[(Span, u8); 4]>,
     /// Maps from a field's value to the bits of the tests that it fails.
     pub maps: Vec<ValueMap>,
 }

@@ -1,6 +1,8 @@
 //! Takes a burst through every level of a version, past removed rules and on after `continue`.
 
-use crate::kernel::{Column, Context, Kernel, Removed, Scratch};
+use std::mem::take;
+
+use crate::kernel::{Column, Context, Kernel, Scratch};
 use crate::layout::WIRE_LENGTH;
 use crate::packet::Packets;
 use crate::table::Mark;
@@ -8,24 +10,32 @@ use crate::version::{Level, MAX_LEVELS, Version};
 use crate::{MAX_BURST, Verdict};
 
 pub(super) struct Matcher {
-    kernel: Kernel,
-    burst: Box<Scratch>,
+    pub kernel: Kernel,
+    pub burst: Box<Scratch>,
     /// The few packets that need another search, side by side.
     again: Box<Scratch>,
-    lists: Box<Lists>,
+    pub lists: Box<Lists>,
 }
 
 #[derive(bytemuck::Zeroable)]
-struct Lists {
+pub(super) struct Lists {
     /// For each level, each packet's best match that has not been applied yet.
-    found: [Column; MAX_LEVELS],
+    pub found: [Column; MAX_LEVELS],
     /// The packets for the next search.
-    searching: Column,
+    pub searching: Column,
+    /// The packets whose match in the first level may be removed.
+    pub stale: Column,
+    /// The packets whose match in the first level is removed, and then for each later level those
+    /// with a match in it. All others have `Mark::NONE` in the later levels, also between bursts.
+    pub amended: [u32; MAX_LEVELS * size_of::<Column>() / 4],
+    pub amended_count: usize,
 }
 
 impl Matcher {
     pub fn new(kernel: Kernel) -> Self {
-        Self { kernel, burst: Scratch::new(), again: Scratch::new(), lists: bytemuck::zeroed_box() }
+        let mut lists: Box<Lists> = bytemuck::zeroed_box();
+        lists.found.as_flattened_mut().fill(Mark::NONE.0);
+        Self { kernel, burst: Scratch::new(), again: Scratch::new(), lists }
     }
 
     /// Starts a burst: gives each packet the verdict of its first match. Returns whether any of
@@ -37,48 +47,37 @@ impl Matcher {
         context: &Context,
         verdicts: &mut [Verdict],
     ) -> bool {
+        let Lists { found: [found, later @ ..], stale, amended, amended_count, .. } =
+            &mut *self.lists;
+        for &packet in &amended[..take(amended_count)] {
+            later.iter_mut().for_each(|found| found[packet as usize] = Mark::NONE.0);
+        }
         self.kernel.load(packets, context, version.depth(), &mut self.burst);
-        if version.levels.is_empty() {
-            self.lists.found[0].fill(Mark::NONE.0);
-        }
-        for (index, level) in version.levels.iter().enumerate() {
-            let table = &level.compiled().table;
-            match level.standing(&version.levels[0]) {
-                Some(standing) => self.kernel.search_before(
-                    table,
-                    standing,
-                    &self.lists.found[0],
-                    &mut self.burst,
-                ),
-                None => self.kernel.search(table, Removed::NONE, &mut self.burst),
+        let mut suspects = 0;
+        if let Some(first) = version.levels.first() {
+            self.kernel.search(&first.compiled().table, None, &mut self.burst);
+            if let Some(removals) = &first.removed {
+                suspects = self.kernel.suspect_removed(removals, stale, &mut self.burst);
             }
-            self.lists.found[index][..verdicts.len()].copy_from_slice(self.burst.marks());
-            if let Some(removed) = &level.removed {
-                let count =
-                    self.kernel.list_removed(removed, &mut self.lists.searching, &mut self.burst);
-                self.search_on(index, level, count);
-            }
+            found[..verdicts.len()].copy_from_slice(self.burst.marks());
+        } else {
+            found.fill(Mark::NONE.0);
         }
-        let (found, frames) = (&self.lists.found, self.burst.frame_words());
-        let mut flags = 0;
-        for (verdict, (&mark, &frame)) in verdicts.iter_mut().zip(found[0].iter().zip(frames)) {
+        let (frames, mut flags) = (self.burst.frame_words(), 0);
+        for (verdict, (&mark, &frame)) in verdicts.iter_mut().zip(found.iter().zip(frames)) {
             *verdict = Verdict::new(0, Mark(mark)).with_fault(frame);
             flags |= mark;
         }
-        // Few packets match a recent rule, so whole runs of them are passed over at once.
-        for later in found.iter().take(version.levels.len()).skip(1) {
-            for (first, run) in (0..).step_by(16).zip(later[..verdicts.len()].chunks(16)) {
-                if run.iter().fold(0, |any, mark| any | mark ^ Mark::NONE.0) == 0 {
-                    continue;
-                }
-                for (packet, &mark) in (first..).zip(run).filter(|&(_, &mark)| mark != Mark::NONE.0)
-                {
-                    verdicts[packet] = self.best(version, packet).with_fault(frames[packet]);
-                    flags |= mark;
-                }
+        let mut continues = Mark(flags).continues();
+        if version.levels.len() > 1 || suspects > 0 {
+            self.heed_changes(version, suspects);
+            for &packet in &self.lists.amended[..self.lists.amended_count] {
+                let (packet, frames) = (packet as usize, self.burst.frame_words());
+                verdicts[packet] = self.best(version, packet).with_fault(frames[packet]);
+                continues |= verdicts[packet].continues();
             }
         }
-        Mark(flags).continues()
+        continues
     }
 
     /// Calls `applied` for each further rule that `continue` reaches, and adds it to the verdict.
@@ -108,7 +107,7 @@ impl Matcher {
                 let searching = listed.count();
                 self.search_on(index, level, searching);
             }
-            for index in 0..std::mem::take(&mut count) {
+            for index in 0..take(&mut count) {
                 let packet = usize::from(going[index].0);
                 let next = self.best(version, packet);
                 verdicts[packet].add_later_match(next);
@@ -126,25 +125,21 @@ impl Matcher {
     }
 
     /// Moves the first `count` listed packets on to their next match in force in one level.
-    fn search_on(&mut self, index: usize, level: &Level, count: usize) {
-        let Lists { found, searching } = &mut *self.lists;
+    pub fn search_on(&mut self, index: usize, level: &Level, count: usize) {
+        let Lists { found, searching, .. } = &mut *self.lists;
         let (table, found) = (&level.compiled().table, &mut found[index]);
         if count == 0 {
             return;
         }
         self.again.resume(&self.burst, &searching[..count], found, table.depth.key_words());
-        self.kernel.search(
-            table,
-            level.removed.as_deref().map_or(Removed::NONE, Removed),
-            &mut self.again,
-        );
+        self.kernel.search(table, level.removed.as_deref(), &mut self.again);
         for (&packet, &mark) in searching.iter().zip(self.again.marks()) {
             found[packet as usize] = mark;
         }
     }
 
     /// The first of a packet's matches in all the levels.
-    fn best(&self, version: &Version, packet: usize) -> Verdict {
+    pub fn best(&self, version: &Version, packet: usize) -> Verdict {
         let found = (0..version.levels.len())
             .map(|level| Verdict::new(level, Mark(self.lists.found[level][packet])));
         found.filter(|each| each.is_match()).fold(Verdict::default(), |best, each| {

@@ -1,6 +1,7 @@
 //! The handle through which one thread classifies.
 
 mod apply;
+mod changes;
 mod levels;
 
 use std::fmt;

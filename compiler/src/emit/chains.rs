@@ -1,6 +1,6 @@
 //! A forest's slots, and the packing of each slot's entries into a chain of leaves.
 
-use flowcut_classifier::table::{Forest, Leaves, Mark, SlotFormat, Tree, Width};
+use flowcut_classifier::table::{Forest, Leaves, Mark, Sieve, SlotFormat, Tree, Width};
 
 use super::words::Words;
 use crate::Error;
@@ -143,23 +143,32 @@ impl<'a> Slots<'a> {
         let to =
             |stop: &Stop, filter| format.slot(stop.leaf as usize, stop.best, stop.more, filter);
         let mut stops = chains.stops.split_inclusive(|stop| !stop.more);
-        let mut unvisited: usize = self.0.iter().map(|tree| tree.placement.entries).sum();
+        let mut unvisited: usize = self.0.iter().map(|tree| tree.placement.entries.len()).sum();
         let (all, mut trees) = (unvisited, Vec::new());
         for tree in &self.0 {
             let slots = words.append_aligned(1 << tree.bits, 0)?;
+            let (mut best, mut sieve) = (Mark::NONE, Sieve::default());
             for (chain, stops) in tree.chains().zip(&mut stops) {
+                best = best.min(stops[0].best);
+                chain.iter().for_each(|copy| sieve.add(copy.hash()));
                 let filter = chain.iter().fold(0, |all, &copy| all | filter_bit(copy, tree.bits));
                 words.all[slots + chain[0].slot(tree.bits)] = to(&stops[0], filter);
                 for pair in stops.windows(2) {
                     words.all[links + pair[0].leaf as usize] = to(&pair[1], 0);
                 }
             }
-            unvisited -= tree.placement.entries;
+            unvisited -= tree.placement.entries.len();
             trees.push(Tree {
                 cut: tree.placement.cut.clone(),
                 slots: slots as u32,
                 slot_bits: tree.bits,
-                is_visited_at_once: cost::prunes_enough(tree.placement.entries, unvisited, all),
+                is_visited_at_once: cost::prunes_enough(
+                    tree.placement.entries.len(),
+                    unvisited,
+                    all,
+                ),
+                best,
+                sieve,
             });
         }
         Ok(Forest {

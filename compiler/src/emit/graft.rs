@@ -40,7 +40,7 @@ impl Stock {
     pub fn graft(&self, table: &Table, rule: &Entries, rank: usize) -> Option<(Table, Self)> {
         let (mut table, mut stock) = (table.clone(), self.clone());
         let (arena, mut sets) = (table.arena.words_mut(), ResidualSets::default());
-        table.forests.iter().for_each(|forest| make_way(forest, Mark(0).at(rank), arena));
+        table.forests.iter_mut().for_each(|forest| make_way(forest, Mark::of_rank(rank), arena));
         // The rule's lists are numbered apart from those that the table was compiled from.
         debug_assert!(self.predicates.are_only_flags());
         sets.intervals = take(&mut table.intervals);
@@ -71,7 +71,8 @@ fn within<'a>(arena: &'a mut [u32], places: &Range<u32>) -> &'a mut [u32] {
 }
 
 /// Moves every rule from `new` on down a rank.
-fn make_way(forest: &Forest, new: Mark, arena: &mut [u32]) {
+fn make_way(forest: &mut Forest, new: Mark, arena: &mut [u32]) {
+    forest.trees.iter_mut().for_each(|tree| tree.best = tree.best.make_way(new));
     let move_marks = |marks: &mut [u32]| {
         marks.iter_mut().for_each(|mark| *mark = Mark(*mark).make_way(new).0);
     };
@@ -115,7 +116,7 @@ impl Chain {
         if row.needs & !evaluated.sum::<Needs>() != 0 {
             return None;
         }
-        let (tree, width, links) = (&trees[self.tree], *width as usize, links.start as usize);
+        let (tree, width, links) = (&mut trees[self.tree], *width as usize, links.start as usize);
         let at = tree.slots as usize + self.copy.slot(tree.slot_bits);
         let (old, filter) = (arena[at], arena[at] as u8);
         let is_full = |leaf| marks(leaves, width, leaf, arena)[width - 1] != Mark::VACANT.0;
@@ -133,6 +134,8 @@ impl Chain {
         };
         let best = if filter == 0 { row.mark } else { row.mark.min(Mark(format.bound(old))) };
         arena[at] = format.slot(leaf, best, more, filter | filter_bit(self.copy, tree.slot_bits));
+        tree.best = tree.best.min(row.mark);
+        tree.sieve.add(self.copy.hash());
         insert(row, leaf, width, leaves, arena);
         Some(())
     }

@@ -44,7 +44,7 @@ pub(crate) fn emit(
     let censuses: Vec<Census> = rows.iter().map(|tree| Census::new(entries, tree)).collect();
     for (tree, census) in rows.iter().zip(&censuses) {
         // A tree is visited by its own rules' packets, and by some others however small it is.
-        let visits = 0.1 + tree.entries as f32 / entries.len() as f32;
+        let visits = 0.1 + tree.entries.len() as f32 / entries.len() as f32;
         for (&lane, &rows) in &census.others {
             // Predicates are looked up for every packet, which pays only if many visit a leaf.
             if role == Role::First || matches!(lane.values, Values::Flags(_)) {
@@ -68,7 +68,7 @@ pub(crate) fn emit(
     }
     let table = Table {
         forests,
-        predicates: predicates.emit(&entries.lists, &mut words)?,
+        predicates: predicates.emit(&entries.lists, &mut words)?.into(),
         intervals: sets.intervals,
         depth: entries.depth,
         arena: Arena::new(&words.all),

@@ -10,18 +10,19 @@ use smallvec::SmallVec;
 use super::predicates::{Needs, Predicates};
 use super::shape::word_of;
 use crate::lower::intervals::Interval;
-use crate::lower::{Constraint, Entries, Lists, Values};
+use crate::lower::{Constraint, Entries, EntryId, Lists, Values};
 use crate::plan::{Copy, Recipe, narrow};
 
-/// Calls `each` with the constraints of a copy's row, split into lanes.
+/// Calls `each` with the constraints of the row for an entry's copy of some number, split into lanes.
 pub(super) fn lanes(
     entries: &Entries,
     recipe: &Recipe,
-    copy: Copy,
+    entry: EntryId,
+    copy: u32,
     mut each: impl FnMut(Constraint),
 ) {
-    let whole = entries.constraints(copy.entry());
-    let narrowed = narrow(&recipe.axes, copy.number(), whole, &entries.lists);
+    let whole = entries.constraints(entry);
+    let narrowed = narrow(&recipe.axes, copy, whole, &entries.lists);
     for constraint in narrowed.as_deref().unwrap_or(whole) {
         constraint.split_into_lanes(&entries.lists, &mut each);
     }
@@ -70,7 +71,7 @@ impl Row {
         sets: &mut ResidualSets,
     ) -> Self {
         let mut row = Self { mark: entries.mark(copy.entry()), ..Self::vacant() };
-        lanes(entries, recipe, copy, |lane| {
+        lanes(entries, recipe, copy.entry(), copy.number(), |lane| {
             if let Some(bits) = predicates.needs(lane) {
                 row.needs |= bits;
                 return;

@@ -9,8 +9,7 @@ use flowcut_classifier::table::{
 use super::predicates::{Needs, Predicates};
 use super::row::lanes;
 use crate::lower::{Constraint, Entries, Values};
-use crate::plan::Placement;
-use crate::read_ahead::read_ahead;
+use crate::plan::{Placement, is_narrowed};
 
 /// What the rows of one tree ask for, before predicates are allotted.
 #[derive(Default)]
@@ -24,11 +23,16 @@ pub(super) struct Census {
 impl Census {
     pub fn new(entries: &Entries, placement: &Placement) -> Self {
         let mut census = Self::default();
-        for &copy in read_ahead(&placement.copies, |copy| entries.touch(copy.entry())) {
-            lanes(entries, &placement.recipe, copy, |lane| match (lane.values, lane.span.bits) {
-                (Values::Range(..), 16) => count(&mut census.ranges, lane.span, 1),
-                _ => *census.others.entry(lane).or_default() += 1,
-            });
+        let recipe = &placement.recipe;
+        for &(entry, copies) in &placement.entries {
+            let differ = is_narrowed(&recipe.axes, entries.constraints(entry));
+            let (kinds, rows) = if differ { (copies, 1) } else { (1, copies.into()) };
+            for copy in 0..kinds.into() {
+                lanes(entries, recipe, entry, copy, |lane| match (lane.values, lane.span.bits) {
+                    (Values::Range(..), 16) => count(&mut census.ranges, lane.span, rows),
+                    _ => *census.others.entry(lane).or_default() += rows,
+                });
+            }
         }
         census
     }
@@ -76,9 +80,9 @@ pub(super) fn forests<'a>(
             (Wants::default(), 0, 0, 0, 0);
         for (tree, census) in trees.iter().zip(censuses) {
             let joined = wants.clone().with(census, predicates);
-            (rows, entries) = (rows + tree.copies.len(), entries + tree.entries);
-            vectors_apart +=
-                tree.entries * Shape::new(Wants::default().with(census, predicates)).vectors();
+            (rows, entries) = (rows + tree.copies.len(), entries + tree.entries.len());
+            vectors_apart += tree.entries.len()
+                * Shape::new(Wants::default().with(census, predicates)).vectors();
             let is_too_wide =
                 3 * entries * Shape::new(joined.clone()).vectors() > 4 * vectors_apart;
             if count > 0 && (is_too_wide || rows > SlotFormat::MAX_LEAVES) {

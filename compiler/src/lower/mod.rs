@@ -45,7 +45,9 @@ impl Entries {
 
     /// Reads an entry's memory, for `read_ahead`.
     pub fn touch(&self, entry: EntryId) -> usize {
-        self.constraints(entry).last().map_or(0, |constraint| constraint.span.word.into())
+        let constraints = self.constraints(entry);
+        let ends = [constraints.first(), constraints.last()].into_iter().flatten();
+        ends.map(|constraint| usize::from(constraint.span.word)).sum()
     }
 
     pub fn mark(&self, entry: EntryId) -> Mark {

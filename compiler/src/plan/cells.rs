@@ -58,6 +58,13 @@ impl Axis {
     }
 }
 
+/// Whether an entry's copies may differ, as they do if it has a list on a field of the cut.
+#[inline]
+pub(crate) fn is_narrowed(axes: &[Axis], constraints: &[Constraint]) -> bool {
+    let mut lists = constraints.iter().filter(|each| matches!(each.values, Values::List(_)));
+    lists.any(|list| axes.iter().any(|axis| axis.span == list.span))
+}
+
 /// An entry's constraints as they stand in the cell of its copy number `copy`. A list on a field
 /// of the cut often shrinks to one range there, which a row can hold. `None` if it has no such list.
 pub(crate) fn narrow(
@@ -69,7 +76,7 @@ pub(crate) fn narrow(
     let is_cut_list = |constraint: &Constraint, axis: &Axis| {
         constraint.span == axis.span && matches!(constraint.values, Values::List(_))
     };
-    if !constraints.iter().any(|constraint| axes.iter().any(|axis| is_cut_list(constraint, axis))) {
+    if !is_narrowed(axes, constraints) {
         return None;
     }
     let mut constraints = constraints.to_vec();

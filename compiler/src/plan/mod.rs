@@ -10,7 +10,7 @@ mod recent;
 mod sample;
 mod search;
 
-pub(crate) use cells::narrow;
+pub(crate) use cells::{is_narrowed, narrow};
 pub(crate) use cost::LeafKind;
 pub(crate) use place::{Copy, Placement, copies};
 pub(crate) use recent::{follow, foresee};

@@ -19,8 +19,8 @@ const MAX_HASHES: usize = 6;
 pub(crate) struct Placement {
     pub recipe: Recipe,
     pub cut: Cut,
-    /// The number of entries, each of which has one copy or more.
-    pub entries: usize,
+    /// Its entries, ascending, each with its number of copies.
+    pub entries: Vec<(EntryId, u8)>,
     /// Ascending.
     pub copies: Vec<Copy>,
 }
@@ -68,7 +68,7 @@ impl Placement {
 
     fn has_a_crowded_slot(&self) -> bool {
         let bits = self.slot_bits();
-        let slots: Vec<usize> = self.cells().map(|cell| cell.slot(bits)).collect();
+        let slots: Vec<u32> = self.cells().map(|cell| cell.slot(bits) as u32).collect();
         slots.windows(MAX_CELLS_IN_A_SLOT + 1).any(|run| run[0] == run[MAX_CELLS_IN_A_SLOT])
     }
 }
@@ -135,7 +135,9 @@ fn place_by(
     copies.retain(|copy| spread[copy.entry() as usize] != 0);
     let left: Vec<_> =
         unplaced.iter().copied().filter(|&entry| spread[entry as usize] == 0).collect();
-    (Placement { recipe, cut, entries: unplaced.len() - left.len(), copies }, left)
+    let spread = unplaced.iter().map(|&entry| (entry, spread[entry as usize]));
+    let entries = spread.filter(|&(_, copies)| copies != 0).collect();
+    (Placement { recipe, cut, entries, copies }, left)
 }
 
 /// The copies that a tree would hold of one more entry, unless they are too many.
@@ -210,7 +212,7 @@ mod tests {
             let bits = placement.slot_bits();
             let chains = placement.copies.chunk_by(|a, b| a.slot(bits) == b.slot(bits));
             assert!(chains.map(<[_]>::len).max().unwrap() <= 16, "round {round}");
-            assert_eq!(placement.entries, RULES);
+            assert_eq!(placement.entries.len(), RULES);
         }
     }
 }

@@ -38,6 +38,8 @@ pub(super) struct Levels {
     savings: usize,
     /// The additions and removals so far.
     changes: usize,
+    /// Those of them that the last merge took in.
+    merged_changes: usize,
 }
 
 /// What a search for cuts found.
@@ -75,6 +77,11 @@ impl Levels {
         })
     }
 
+    /// The additions and removals that no merge has taken in.
+    pub fn unmerged(&self) -> usize {
+        self.changes - self.merged_changes
+    }
+
     /// The same rules and `added`, which is sorted, in one level.
     pub fn merged(&self, added: &[Shared], byte_limit: usize) -> Result<Self, Error> {
         let rules = order::joined(&self.version.levels, added);
@@ -90,7 +97,15 @@ impl Levels {
         let level = level(emit::emit(&entries, plan, Role::First, byte_limit)?.0, rules);
         let merged = Arc::downgrade(level.compiled());
         let version = Version { levels: vec![level], ..self.version.clone() };
-        Ok(Self { version, cuts, merged, recent: None, savings: 0, changes: self.changes })
+        Ok(Self {
+            version,
+            cuts,
+            merged,
+            recent: None,
+            savings: 0,
+            changes: self.changes,
+            merged_changes: self.changes,
+        })
     }
 
     /// The levels after a transaction, whose additions are sorted.

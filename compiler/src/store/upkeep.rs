@@ -11,6 +11,10 @@ use super::{Core, lock};
 
 /// Lets a few commits share one merge.
 const MERGE_DELAY: Duration = Duration::from_millis(20);
+/// A merge takes cache from the workers, and its table starts cold. So under a stream of commits
+/// the merger rests for this many times its last merge, unless changes pile up.
+const REST: u32 = 2;
+const PILED_UP: usize = 400;
 /// Lets a few commits share one grace period.
 const RECLAIM_DELAY: Duration = Duration::from_millis(4);
 /// A grace period normally ends within two bursts.
@@ -101,8 +105,16 @@ fn give_way_to_commits() {
 
 fn merge(core: &Arc<Core>) {
     core.alarm.sleep(MERGE_DELAY);
+    let start = Instant::now();
     if !core.is_closed.load(Relaxed) {
         core.merge();
+    }
+    let end = Instant::now() + REST * start.elapsed();
+    while Instant::now() + MERGE_DELAY < end
+        && !core.is_closed.load(Relaxed)
+        && lock(&core.state).levels.unmerged() < PILED_UP
+    {
+        core.alarm.sleep(MERGE_DELAY);
     }
 }
 

@@ -60,6 +60,9 @@ pub(super) trait Vector: Copy {
 
 /// A vector with a packet in each word. Conditions are a bit per word.
 pub(super) trait Lanes: Vector {
+    /// Whether `gather` reads a table of up to 128 words from registers, and a shorter one faster.
+    const HAS_REGISTER_TABLES: bool = false;
+
     /// 0, 1, 2 and so on.
     fn lane_numbers() -> Self;
     fn xor(self, other: Self) -> Self;
@@ -68,6 +71,8 @@ pub(super) trait Lanes: Vector {
     fn shift_right(self, bits: u32) -> Self;
     /// `1 << self`, for words below 32.
     fn power_of_two(self) -> Self;
+    /// Brings to the top the bit that lies `depth` below it, modulo 32. The others are unspecified.
+    fn raise_bit(self, depth: Self) -> Self;
     /// Compares as `i32`.
     fn less_than(self, other: Self) -> u32;
     /// Uses each word as an index, modulo the table's length, which is a power of two.
@@ -96,7 +101,7 @@ fn first_chosen(chosen: u32, marks: &[u32], best: u32) -> u32 {
 
 /// The first packet of each vector in a burst.
 #[inline(always)]
-pub(super) fn vectors<L: Lanes>(count: usize) -> impl Iterator<Item = usize> {
+pub(super) fn vectors<L: Lanes>(count: usize) -> impl Iterator<Item = usize> + Clone {
     (0..count.min(MAX_BURST).div_ceil(L::WORDS)).map(|vector| vector * L::WORDS)
 }
 
