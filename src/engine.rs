@@ -4,7 +4,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use flowcut_classifier::table::Leaves;
-use flowcut_compiler::{Limits, Store};
+use flowcut_compiler::{Effort, Limits, Store};
 use flowcut_rules::{Identity, Path, Rule};
 
 use crate::{
@@ -139,7 +139,7 @@ impl Engine {
 
     /// Merges recent changes into one table now, on this thread.
     pub fn merge(&self) {
-        self.store.merge();
+        self.store.merge(Effort::Full);
     }
 
     /// Reads a frame as the workers do: only as deep as the rules look.

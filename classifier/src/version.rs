@@ -146,6 +146,11 @@ impl Level {
         self.live
     }
 
+    /// The memory that lookups read.
+    pub fn bytes(&self) -> usize {
+        self.compiled.table.bytes()
+    }
+
     /// Whether the rule at `rank` is out of force.
     #[inline]
     pub fn is_removed(&self, rank: usize) -> bool {
@@ -231,7 +236,7 @@ impl Version {
 
     /// The memory that lookups read.
     pub fn bytes(&self) -> usize {
-        self.levels.iter().map(|level| level.compiled.table.bytes()).sum()
+        self.levels.iter().map(Level::bytes).sum()
     }
 
     #[inline]

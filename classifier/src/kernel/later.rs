@@ -58,7 +58,7 @@ fn search_forest<I: InstructionSet>(
             let Some(tree) = trees.next() else { break };
             let losers =
                 if tree.best < *first_late { &Losers::all(scratch.count) } else { late_losers };
-            if losers.1.is_empty() {
+            if losers.1.is_empty() || tree.best == Mark::NONE {
                 continue;
             }
             visits = I::apart(

@@ -25,6 +25,11 @@ impl Arena {
         Self::mapped(words).unwrap_or_else(|| Self::on_heap(words))
     }
 
+    /// As `new`, for a table that may not outlive the time to clear a huge page.
+    pub fn short_lived(words: &[u32]) -> Self {
+        if size_of_val(words) < HUGE_PAGE { Self::on_heap(words) } else { Self::new(words) }
+    }
+
     fn on_heap(words: &[u32]) -> Self {
         let mut heap: Vec<u32> = Vec::with_capacity(words.len() + CACHE_LINE_WORDS);
         let start = heap.as_ptr().addr().wrapping_neg() / 4 % CACHE_LINE_WORDS;
@@ -47,8 +52,9 @@ impl Arena {
         Some(Self { storage: Storage::Mapped(map), start: start / 4, length: words.len() })
     }
 
+    /// All of them.
     #[inline]
-    pub(crate) fn words(&self) -> &[u32] {
+    pub fn words(&self) -> &[u32] {
         let all: &[u32] = match &self.storage {
             Storage::Heap(heap) => heap,
             Storage::Mapped(map) => bytemuck::cast_slice(map),
@@ -56,23 +62,7 @@ impl Arena {
         &all[self.start..self.start + self.length]
     }
 
-    /// The words, to change.
-    pub fn words_mut(&mut self) -> &mut [u32] {
-        let all: &mut [u32] = match &mut self.storage {
-            Storage::Heap(heap) => heap,
-            Storage::Mapped(map) => bytemuck::cast_slice_mut(map),
-        };
-        &mut all[self.start..self.start + self.length]
-    }
-
     pub(super) fn bytes(&self) -> usize {
         self.length * 4
-    }
-}
-
-/// Only short-lived tables are copied, and for those a huge page takes too long to clear.
-impl Clone for Arena {
-    fn clone(&self) -> Self {
-        Self::on_heap(self.words())
     }
 }

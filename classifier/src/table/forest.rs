@@ -9,7 +9,6 @@ use crate::layout::Span;
 
 /// Trees whose leaves have one shape and lie in one array, so that one loop visits them all.
 /// Places are word offsets into the table's arena.
-#[derive(Clone)]
 pub struct Forest {
     /// The trees, in the order in which they are searched.
     pub trees: Vec<Tree>,
@@ -24,7 +23,6 @@ pub struct Forest {
 }
 
 /// The way into a forest by one cut.
-#[derive(Clone)]
 pub struct Tree {
     /// The key bits that choose the slot.
     pub cut: Cut,
@@ -93,19 +91,6 @@ impl SlotFormat {
         bound | (leaf as u32) << Self::LEAF_AT | more | u32::from(filter)
     }
 
-    /// The slot or link, once every rule from `new` on has moved down a rank.
-    #[inline]
-    pub fn make_way(&self, slot: u32, new: Mark) -> u32 {
-        let one_rank = 1 << Mark::RANK_SHIFT >> self.bound_scale << self.bound_at;
-        // A bound that overflows becomes smaller, and so stays a bound.
-        slot.wrapping_add(if self.bound(slot) >= new.0 & !Mark::FLAGS { one_rank } else { 0 })
-    }
-
-    /// Whether the chain goes on behind the leaf that a slot or link names.
-    pub fn has_more(slot: u32) -> bool {
-        slot & Self::MORE != 0
-    }
-
     /// The leaf that a slot or link names.
     #[inline(always)]
     pub fn leaf(&self, slot: u32) -> usize {
@@ -129,7 +114,6 @@ pub enum Width {
 }
 
 /// The two kinds of leaf.
-#[derive(Clone)]
 pub enum Leaves {
     /// A rule in each word of a vector.
     Rows(RowLeaves),
@@ -184,7 +168,6 @@ pub struct Residual {
 }
 
 /// Leaves that intersect one bitmap per field; the first bit left is the match.
-#[derive(Clone)]
 pub struct BitmapLeaves {
     /// For each field, from its value to the place of the bitmap of the rules that accept it.
     pub maps: Vec<ValueMap>,

@@ -37,15 +37,9 @@ impl Mark {
     }
 
     /// The same rule at another rank.
+    #[inline]
     pub fn at(self, rank: usize) -> Self {
         Self((rank as u32 + 1) << Self::RANK_SHIFT | self.0 & Self::FLAGS)
-    }
-
-    /// The same rule, once every rule from `new` on has moved down a rank.
-    #[inline]
-    pub fn make_way(self, new: Self) -> Self {
-        let moves = self != Self::VACANT && self.0 >= new.0 & !Self::FLAGS;
-        Self(self.0 + (u32::from(moves) << Self::RANK_SHIFT))
     }
 
     /// The same rule, in a row that has residual tests.
@@ -53,8 +47,15 @@ impl Mark {
         Self(self.0 & !Self::EXACT)
     }
 
+    /// Whether its row says all that there is to test.
+    #[inline]
+    pub fn is_exact(self) -> bool {
+        self.0 & Self::EXACT != 0
+    }
+
+    /// Its rule's, if it has one.
     #[inline(always)]
-    pub(crate) fn rank(self) -> Option<usize> {
+    pub fn rank(self) -> Option<usize> {
         let rank = ((self.0 >> Self::RANK_SHIFT) as usize).wrapping_sub(1);
         (rank < Self::RANKS).then_some(rank)
     }

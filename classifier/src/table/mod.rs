@@ -26,7 +26,6 @@ pub const MAX_PREDICATE_WORDS: usize = 4;
 pub const MAX_RANGE_WORDS: usize = 16;
 
 /// Compiled rules.
-#[derive(Clone)]
 pub struct Table {
     /// The trees, in the order in which they are searched.
     pub forests: Vec<Forest>,
@@ -41,7 +40,7 @@ pub struct Table {
 }
 
 /// Up to 32 tests that are evaluated once per packet. A bit is set if its test *fails*.
-#[derive(Clone, Default)]
+#[derive(Default)]
 pub struct PredicateWord {
     /// Presence flags, each run with the bit at which its complement lands.
     pub flags: SmallVec<[(Span, u8); 4]>,

@@ -8,6 +8,7 @@ use flowcut_classifier::layout::Span;
 use flowcut_classifier::table::{BitmapLeaves, Forest, Leaves, Mark, ValueMap};
 
 use super::chains::Slots;
+use super::items::{Item, Items, Source};
 use super::value_map::{self, Bits, Tests};
 use super::words::Words;
 use crate::Error;
@@ -19,18 +20,23 @@ pub(super) fn emit(
     placement: &Placement,
     words: &mut Words,
 ) -> Result<Forest, Error> {
-    let slots = Slots::new(std::slice::from_ref(placement));
+    let items = Items::new(entries, std::slice::from_ref(placement));
+    let slots = Slots::new(&items);
     // A visit's cost is mostly in finding the bitmaps, whatever their width.
     let width = slots.best_width(32, |width| 48.0 + width as f32);
     let (vector, capacity) = (width as usize, 32 * width as usize);
-    let chains = slots.pack(capacity, entries);
+    let chains = slots.pack(capacity);
     let leaves = chains.places.len() / capacity;
 
     let mut tests: BTreeMap<Span, Vec<Tests>> = BTreeMap::new();
     let marks = words.append_aligned(chains.places.len(), Mark::VACANT.0)?;
-    for (place, copy) in chains.places.iter().enumerate() {
-        let Some(entry) = copy.map(|(_, copy)| copy.entry()) else { continue };
-        words.all[marks + place] = entries.mark(entry).0;
+    for (place, held) in chains.places.iter().enumerate() {
+        let Some(Item { mark, source: Source::Entry { entry, .. }, .. }) =
+            held.item().map(|item| items.all[item])
+        else {
+            continue;
+        };
+        words.all[marks + place] = mark.0;
         exact_lanes(entries, entry, |Constraint { span, values }| {
             let by_leaf = tests.entry(span).or_insert_with(|| vec![Vec::new(); leaves]);
             by_leaf[place / capacity].push((values, place % capacity));

@@ -11,6 +11,7 @@ use flowcut_classifier::table::{MAX_PREDICATE_WORDS, MapForm, PredicateWord, Val
 use super::value_map::{self, Tests};
 use super::words::Words;
 use crate::Error;
+use crate::lower::intervals::Intervals;
 use crate::lower::{Constraint, Lists, Values};
 
 /// A bit for each predicate.
@@ -34,6 +35,21 @@ pub(super) struct Predicates {
     /// Each span of presence flags, with the run of them in use and that run's first bit.
     flags: Vec<(Span, Span, usize)>,
     bits: AHashMap<Constraint, usize>,
+}
+
+/// Predicates that do not refer to one compilation's lists.
+pub(super) struct SavedPredicates {
+    flags: Vec<(Span, Span, usize)>,
+    bits: Vec<(usize, Span, Intervals)>,
+}
+
+impl SavedPredicates {
+    pub fn restore(&self, lists: &mut Lists) -> Predicates {
+        let bits = self.bits.iter().filter_map(|&(bit, span, ref intervals)| {
+            Some((Constraint { span, values: lists.values(span, intervals)? }, bit))
+        });
+        Predicates { flags: self.flags.clone(), bits: bits.collect() }
+    }
 }
 
 impl Demand {
@@ -101,8 +117,12 @@ impl Demand {
 }
 
 impl Predicates {
-    pub fn are_only_flags(&self) -> bool {
-        self.bits.is_empty()
+    pub fn save(&self, lists: &Lists) -> SavedPredicates {
+        let bits = self.bits.iter();
+        let mut bits =
+            Vec::from_iter(bits.map(|(lane, &bit)| (bit, lane.span, lists.intervals(lane.values))));
+        bits.sort_unstable();
+        SavedPredicates { flags: self.flags.clone(), bits }
     }
 
     /// The predicates that amount to a constraint, if there are any.

@@ -3,15 +3,14 @@
 use std::ops::Range;
 
 use ahash::AHashMap;
-use flowcut_classifier::layout::Span;
-use flowcut_classifier::table::{MAX_RANGE_WORDS, Mark, Residual, RowLeaves};
+use flowcut_classifier::table::{Leaves, MAX_RANGE_WORDS, Mark, Residual, RowLeaves, Table};
 use smallvec::SmallVec;
 
 use super::predicates::{Needs, Predicates};
-use super::shape::word_of;
+use super::shape::{Shape, word_of};
 use crate::lower::intervals::Interval;
 use crate::lower::{Constraint, Entries, EntryId, Lists, Values};
-use crate::plan::{Copy, Recipe, narrow};
+use crate::plan::{Recipe, narrow};
 
 /// Calls `each` with the constraints of the row for an entry's copy of some number, split into lanes.
 pub(super) fn lanes(
@@ -49,8 +48,8 @@ impl ResidualSets {
 pub(super) struct Row {
     /// The least and the greatest value of each lane.
     ranges: [(u16, u16); 2 * MAX_RANGE_WORDS],
-    pub needs: Needs,
-    pub mark: Mark,
+    needs: Needs,
+    mark: Mark,
     tests: SmallVec<[Residual; 2]>,
 }
 
@@ -60,23 +59,23 @@ impl Row {
         Self { ranges, needs: 0, mark: Mark::VACANT, tests: SmallVec::new() }
     }
 
-    /// `spans` has the field of each lane. What neither a lane nor a predicate says becomes a
-    /// residual test.
+    /// What neither a lane of the shape nor one of its predicates says becomes a residual test.
     pub fn new(
         entries: &Entries,
         recipe: &Recipe,
-        copy: Copy,
-        spans: &[Option<Span>],
+        entry: EntryId,
+        copy: u32,
+        shape: &Shape,
         predicates: &Predicates,
         sets: &mut ResidualSets,
     ) -> Self {
-        let mut row = Self { mark: entries.mark(copy.entry()), ..Self::vacant() };
-        lanes(entries, recipe, copy.entry(), copy.number(), |lane| {
-            if let Some(bits) = predicates.needs(lane) {
+        let mut row = Self { mark: entries.mark(entry), ..Self::vacant() };
+        lanes(entries, recipe, entry, copy, |lane| {
+            if let Some(bits) = predicates.needs(lane).filter(|bits| bits & !shape.needs == 0) {
                 row.needs |= bits;
                 return;
             }
-            let held = spans.iter().position(|&span| span == Some(lane.span));
+            let held = shape.lanes.iter().position(|&span| span == Some(lane.span));
             if let Some(index) = held {
                 let (low, high) = entries.lists.bounds(lane.values);
                 row.ranges[index] = (low as u16, high as u16);
@@ -99,13 +98,65 @@ impl Row {
         let pairs = self.ranges.as_chunks().0[..leaves.ranges.len()].iter();
         let bounds = pairs.flat_map(|&[a, b]| [join(a.0, b.0), join(a.1 - a.0, b.1 - b.0)]);
         let needed = leaves.predicate_words.iter().map(|&word| word_of(self.needs, word));
-        let leaf = leaves.words.start as usize + place / width * width * leaves.vectors();
+        let first = leaves.words.start as usize + first_word(place, width, leaves.vectors());
         (bounds.chain(needed).chain([self.mark.0]).enumerate())
-            .for_each(|(vector, word)| arena[leaf + vector * width + place % width] = word);
-        if !self.tests.is_empty() {
-            leaves.first_tests.resize(leaves.words.len() / leaves.vectors(), 0);
-            leaves.first_tests[place] = leaves.residuals.len() as u32;
-            leaves.residuals.extend(self.tests);
+            .for_each(|(vector, word)| arena[first + vector * width] = word);
+        add_tests(&self.tests, place, leaves);
+    }
+}
+
+fn add_tests(tests: &[Residual], place: usize, leaves: &mut RowLeaves) {
+    if !tests.is_empty() {
+        leaves.first_tests.resize(leaves.words.len() / leaves.vectors(), 0);
+        leaves.first_tests[place] = leaves.residuals.len() as u32;
+        leaves.residuals.extend_from_slice(tests);
+    }
+}
+
+/// The rows of a forest in an earlier table. The default has none.
+#[derive(Clone, Copy, Default)]
+pub(super) struct WrittenRows<'a> {
+    words: &'a [u32],
+    width: usize,
+    first_tests: &'a [u32],
+    residuals: &'a [Residual],
+}
+
+impl<'a> WrittenRows<'a> {
+    pub fn new(table: &'a Table, forest: usize) -> Self {
+        let forest = &table.forests[forest];
+        let Leaves::Rows(leaves) = &forest.leaves else { return Self::default() };
+        let (first_tests, residuals) = (&leaves.first_tests, &leaves.residuals);
+        let words = &table.arena.words()[leaves.words.start as usize..];
+        Self { words, width: forest.width as usize, first_tests, residuals }
+    }
+
+    /// As `Row::write`, for row `from` with a new mark. The leaves have the same shape.
+    pub fn copy(
+        self,
+        from: usize,
+        mark: Mark,
+        place: usize,
+        width: usize,
+        leaves: &mut RowLeaves,
+        arena: &mut [u32],
+    ) {
+        let vectors = leaves.vectors();
+        let old = &self.words[first_word(from, self.width, vectors)..];
+        let new = &mut arena[leaves.words.start as usize + first_word(place, width, vectors)..];
+        let marks = vectors - 1;
+        (0..marks).for_each(|vector| new[vector * width] = old[vector * self.width]);
+        new[marks * width] = mark.0;
+        if !Mark(old[marks * self.width]).is_exact() {
+            new[marks * width] = mark.inexact().0;
+            let tests = &self.residuals[self.first_tests[from] as usize..];
+            add_tests(tests.split_inclusive(|test| test.last).next().unwrap_or(&[]), place, leaves);
         }
     }
+}
+
+/// Where a row starts among leaves of so many vectors, whose width is a power of two.
+fn first_word(place: usize, width: usize, vectors: usize) -> usize {
+    let lane = place & (width - 1);
+    (place - lane) * vectors + lane
 }

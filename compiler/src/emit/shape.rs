@@ -100,6 +100,9 @@ pub(super) fn forests<'a>(
 pub(super) struct Shape {
     /// The field of each lane, two to a word.
     pub lanes: Vec<Option<Span>>,
+    /// The predicates that rows have a bit for.
+    pub needs: Needs,
+    /// With no rows yet.
     pub leaves: RowLeaves,
 }
 
@@ -135,7 +138,9 @@ impl Shape {
         }
         leaves.predicate_words =
             (0..MAX_PREDICATE_WORDS as u8).filter(|&word| word_of(needs, word) != 0).collect();
-        Self { lanes, leaves }
+        let needs =
+            leaves.predicate_words.iter().map(|word| Needs::from(u32::MAX) << (32 * word)).sum();
+        Self { lanes, needs, leaves }
     }
 }
 

@@ -16,6 +16,7 @@ use flowcut_rules::Rule;
 use crate::Error;
 pub(crate) use draft::Draft;
 pub(crate) use lowering::Lowering;
+pub(crate) use short_lists::spell_out;
 
 /// What a planner's copy of an entry has bits for.
 const MAX_ENTRIES: usize = 1 << 26;
@@ -60,17 +61,30 @@ impl Entries {
     }
 }
 
-/// The rules come in precedence order. A short rule can stand for thousands of intervals, so this
-/// gives up as soon as they are out of all proportion to a table of `byte_limit`.
+/// The rules come in precedence order.
 pub(crate) fn lower<'a>(
     rules: impl Iterator<Item = &'a Rule>,
     byte_limit: usize,
 ) -> Result<Entries, Error> {
+    Ok(spell_out(with_whole_lists(rules.enumerate(), byte_limit)?, |_| false, byte_limit))
+}
+
+/// The memory that lowering may take for a table of `byte_limit`.
+fn room(byte_limit: usize) -> usize {
     // The upper end keeps the places of constraints within a `u32`.
-    let room = byte_limit.clamp(LEAST_ROOM, u32::MAX as usize);
+    byte_limit.clamp(LEAST_ROOM, u32::MAX as usize)
+}
+
+/// The rules come with their ranks, ascending. A short rule can stand for thousands of intervals,
+/// so this gives up as soon as they are out of all proportion to a table of `byte_limit`.
+pub(crate) fn with_whole_lists<'a>(
+    rules: impl Iterator<Item = (usize, &'a Rule)>,
+    byte_limit: usize,
+) -> Result<Entries, Error> {
+    let room = room(byte_limit);
     let mut entries = Entries::default();
     let mut lowering = Lowering::default();
-    for (rank, rule) in rules.enumerate() {
+    for (rank, rule) in rules {
         lowering.rule(rule);
         for draft in lowering.drafts.iter().filter(|draft| !draft.matches_nothing) {
             entries.constraints.extend_from_slice(&draft.constraints);
@@ -83,5 +97,5 @@ pub(crate) fn lower<'a>(
         }
     }
     (entries.lists, entries.depth) = (lowering.lists, lowering.depth);
-    Ok(short_lists::spell_out(entries, room))
+    Ok(entries)
 }

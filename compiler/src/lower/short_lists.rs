@@ -6,7 +6,7 @@
 
 use ahash::AHashMap;
 
-use super::{Constraint, Entries, EntryId, MAX_ENTRIES, Values};
+use super::{Constraint, Entries, EntryId, MAX_ENTRIES, Values, room};
 
 const MAX_SPELLINGS: usize = 8;
 /// A list is common if one entry in so many has it, and at least `COMMON_USES` do.
@@ -18,8 +18,14 @@ fn is_wide_list(constraint: &Constraint) -> bool {
     matches!(constraint.values, Values::List(_)) && (16..=32).contains(&constraint.span.bits)
 }
 
-/// Leaves the lists as they are if the constraints would take more than `room` bytes.
-pub(super) fn spell_out(mut entries: Entries, room: usize) -> Entries {
+/// Leaves alone the lists that are predicates already, and all if the constraints would take too
+/// much memory for a table of `byte_limit`.
+pub(crate) fn spell_out(
+    mut entries: Entries,
+    is_predicate: impl Fn(Constraint) -> bool,
+    byte_limit: usize,
+) -> Entries {
+    let room = room(byte_limit);
     let mut uses: AHashMap<Constraint, usize> = AHashMap::new();
     for &constraint in entries.constraints.iter().filter(|constraint| is_wide_list(constraint)) {
         *uses.entry(constraint).or_default() += 1;
@@ -39,6 +45,7 @@ pub(super) fn spell_out(mut entries: Entries, room: usize) -> Entries {
             if !is_wide_list(constraint)
                 || count * list.len() > MAX_SPELLINGS
                 || uses[constraint] >= common
+                || is_predicate(*constraint)
             {
                 continue;
             }

@@ -9,10 +9,11 @@ mod place;
 mod recent;
 mod sample;
 mod search;
+pub(crate) mod slots;
 
 pub(crate) use cells::{is_narrowed, narrow};
 pub(crate) use cost::LeafKind;
-pub(crate) use place::{Copy, Placement, copies};
+pub(crate) use place::{Crowd, Placement, Tenants, place_beside};
 pub(crate) use recent::{follow, foresee};
 pub(crate) use search::Recipe;
 
@@ -99,7 +100,7 @@ pub(crate) fn repeat(entries: &Entries, recipes: &[Recipe]) -> Vec<Placement> {
 }
 
 /// Adds the recipe's tree, if it takes any of the unplaced entries.
-fn plant(
+pub(crate) fn plant(
     entries: &Entries,
     recipe: Recipe,
     unplaced: &mut Vec<EntryId>,
@@ -149,7 +150,10 @@ fn shared_axes(entries: &Entries, unplaced: &[EntryId], sample: &Sample<'_>) -> 
 }
 
 /// Trees of bitmaps that hold all of `unplaced`, and their cost.
-fn finish_with_bitmaps(entries: &Entries, unplaced: &[EntryId]) -> (Vec<Placement>, f32) {
+pub(crate) fn finish_with_bitmaps(
+    entries: &Entries,
+    unplaced: &[EntryId],
+) -> (Vec<Placement>, f32) {
     let (mut trees, mut spent) = (Vec::new(), 0.0);
     let mut unplaced = unplaced.to_vec();
     while !unplaced.is_empty() {

@@ -4,15 +4,11 @@ use ahash::RandomState;
 use flowcut_classifier::table::{Cut, SlotFormat};
 use smallvec::{SmallVec, smallvec};
 
-use super::LeafKind;
 use super::sample::scramble;
 use super::search::Recipe;
+use super::{LeafKind, slots};
 use crate::lower::{Entries, EntryId};
 
-/// The most slots that AVX-512 reads from registers.
-const SLOTS_IN_REGISTERS: usize = 128;
-/// By chance, one slot in 300 million has more.
-const MAX_CELLS_IN_A_SLOT: usize = 8;
 const MAX_HASHES: usize = 6;
 
 /// A tree's share of the entries.
@@ -23,6 +19,8 @@ pub(crate) struct Placement {
     pub entries: Vec<(EntryId, u8)>,
     /// Ascending.
     pub copies: Vec<Copy>,
+    /// Ascending by hash.
+    pub crowds: Vec<Crowd>,
 }
 
 /// An entry in one of its cells: from the top, the cell's hash, the entry and the copy's number.
@@ -34,11 +32,6 @@ impl Copy {
         (self.0 >> 32) as u32
     }
 
-    /// The top `bits` of the hash.
-    pub fn slot(self, bits: u32) -> usize {
-        (u64::from(self.hash()) >> (32 - bits)) as usize
-    }
-
     pub fn entry(self) -> EntryId {
         self.0 as u32 >> 6
     }
@@ -48,29 +41,19 @@ impl Copy {
     }
 }
 
-impl Placement {
-    /// The logarithm of the number of slots that its tree gets.
-    pub fn slot_bits(&self) -> u32 {
-        let cells = self.cells().count();
-        // Small trees can afford to be sparse, which spares them shared slots and false visits.
-        let slots = match 2 * cells {
-            _ if self.cut.masks.is_empty() => 1,
-            ..=SLOTS_IN_REGISTERS => (4 * cells).clamp(32, SLOTS_IN_REGISTERS),
-            least => least.max((8 * cells).min(2048)),
-        };
-        slots.next_power_of_two().ilog2()
-    }
+/// A cell that had no room for all its entries.
+#[derive(Clone, Copy)]
+pub(crate) struct Crowd {
+    hash: u32,
+    /// It gave up those with so many copies or more.
+    too_wide: u8,
+}
 
-    /// Each cell's first copy.
-    fn cells(&self) -> impl Iterator<Item = Copy> {
-        self.copies.chunk_by(|a, b| a.hash() == b.hash()).map(|cell| cell[0])
-    }
-
-    fn has_a_crowded_slot(&self) -> bool {
-        let bits = self.slot_bits();
-        let slots: Vec<u32> = self.cells().map(|cell| cell.slot(bits) as u32).collect();
-        slots.windows(MAX_CELLS_IN_A_SLOT + 1).any(|run| run[0] == run[MAX_CELLS_IN_A_SLOT])
-    }
+/// What a tree holds already.
+pub(crate) struct Tenants<'a, F> {
+    /// The number of copies in the cell of a hash.
+    pub in_cell: F,
+    pub crowds: &'a [Crowd],
 }
 
 /// Returns the placement and the entries that it leaves.
@@ -83,11 +66,15 @@ pub(super) fn place(
     recipe: Recipe,
 ) -> (Placement, Vec<EntryId>) {
     let mut seed = scramble(unplaced.len() as u64 + 0x9E37_79B9);
-    let attempt =
-        |seed: u64| place_by(seed as u32 | 0x8000_0001, entries, unplaced, recipe.clone());
+    let attempt = |seed: u64| {
+        let masks = recipe.axes.iter().map(|axis| (axis.span.word, axis.mask())).collect();
+        let cut = Cut { masks, multiplier: seed as u32 | 0x8000_0001 };
+        let none = Tenants { in_cell: |_| 0, crowds: &[] };
+        place_beside(none, &cut, entries, unplaced, recipe.clone())
+    };
     let mut placed = attempt(seed);
     for failures in 1..MAX_HASHES {
-        if !placed.0.has_a_crowded_slot() {
+        if !slots::is_any_crowded(&placed.0.cut, placed.0.copies.iter().map(|copy| copy.hash())) {
             break;
         }
         seed = if failures == 1 { scramble(seed) } else { RandomState::new().hash_one(seed) };
@@ -96,63 +83,70 @@ pub(super) fn place(
     placed
 }
 
-fn place_by(
-    multiplier: u32,
+/// As `place`, in a tree that exists.
+pub(crate) fn place_beside(
+    tenants: Tenants<'_, impl Fn(u32) -> usize>,
+    cut: &Cut,
     entries: &Entries,
     unplaced: &[EntryId],
     recipe: Recipe,
 ) -> (Placement, Vec<EntryId>) {
-    let masks = recipe.axes.iter().map(|axis| (axis.span.word, axis.mask())).collect();
-    let cut = Cut { masks, multiplier };
     // For each entry, its number of copies; 0 leaves it out.
     let mut spread = vec![0u8; entries.len()];
     let mut copies = Vec::with_capacity(unplaced.len());
     for &entry in unplaced {
-        let Some(hashes) = hashes(entries, entry, &recipe, &cut) else { continue };
+        let Some(hashes) = hashes(entries, entry, &recipe, cut) else { continue };
         if !recipe.axes.is_empty() && copies.len() + hashes.len() > SlotFormat::MAX_LEAVES {
             break;
         }
         spread[entry as usize] = hashes.len() as u8;
-        copies.extend(numbered(entry, hashes.iter().copied()));
+        let tags = (entry << 6..).map(u64::from);
+        copies
+            .extend(hashes.iter().zip(tags).map(|(&hash, tag)| Copy(u64::from(hash) << 32 | tag)));
     }
     copies.sort_unstable();
 
-    // A crowded cell gives up its widest entries, all of a width together: to keep a few of a
-    // crowd would make its packets pay for this tree and for the one that takes the rest.
-    let capacity =
-        if recipe.kind == LeafKind::Rows { recipe.capacity as usize } else { usize::MAX };
-    for cell in copies.chunk_by(|a, b| a.hash() == b.hash()).filter(|cell| cell.len() > capacity) {
-        let mut widths: Vec<u8> = cell.iter().map(|copy| spread[copy.entry() as usize]).collect();
-        widths.retain(|&width| width != 0);
-        if widths.len() > capacity {
-            let too_wide = *widths.select_nth_unstable(capacity).1;
-            for copy in cell {
-                let width = &mut spread[copy.entry() as usize];
-                *width = if *width < too_wide { *width } else { 0 };
-            }
-        }
-    }
+    let crowds = match recipe.kind {
+        LeafKind::Rows => evict(tenants, recipe.capacity as usize, &copies, &mut spread),
+        LeafKind::Bitmaps => Vec::new(),
+    };
     copies.retain(|copy| spread[copy.entry() as usize] != 0);
     let left: Vec<_> =
         unplaced.iter().copied().filter(|&entry| spread[entry as usize] == 0).collect();
     let spread = unplaced.iter().map(|&entry| (entry, spread[entry as usize]));
     let entries = spread.filter(|&(_, copies)| copies != 0).collect();
-    (Placement { recipe, cut, entries, copies }, left)
+    (Placement { recipe, cut: cut.clone(), entries, copies, crowds }, left)
 }
 
-/// The copies that a tree would hold of one more entry, unless they are too many.
-pub(crate) fn copies(
-    entries: &Entries,
-    entry: EntryId,
-    recipe: &Recipe,
-    cut: &Cut,
-) -> Option<impl Iterator<Item = Copy> + use<>> {
-    Some(numbered(entry, hashes(entries, entry, recipe, cut)?))
-}
-
-fn numbered(entry: EntryId, hashes: impl IntoIterator<Item = u32>) -> impl Iterator<Item = Copy> {
-    let tags = (entry << 6..).map(u64::from);
-    hashes.into_iter().zip(tags).map(|(hash, tag)| Copy(u64::from(hash) << 32 | tag))
+/// A crowded cell gives up its widest entries, all of a width together: to keep a few of a crowd
+/// would make its packets pay for this tree and for the one that takes the rest.
+fn evict(
+    tenants: Tenants<'_, impl Fn(u32) -> usize>,
+    capacity: usize,
+    copies: &[Copy],
+    spread: &mut [u8],
+) -> Vec<Crowd> {
+    let mut crowds = Vec::new();
+    for cell in copies.chunk_by(|a, b| a.hash() == b.hash()) {
+        let hash = cell[0].hash();
+        let known = tenants.crowds.binary_search_by_key(&hash, |crowd| crowd.hash).ok();
+        let mut too_wide = known.map(|index| tenants.crowds[index].too_wide);
+        let room = capacity.saturating_sub((tenants.in_cell)(hash));
+        if cell.len() > room {
+            let mut widths = Vec::from_iter(cell.iter().map(|copy| spread[copy.entry() as usize]));
+            widths.retain(|&width| width != 0 && width < too_wide.unwrap_or(u8::MAX));
+            if widths.len() > room {
+                too_wide = Some(*widths.select_nth_unstable(room).1);
+            }
+        }
+        let Some(too_wide) = too_wide else { continue };
+        crowds.push(Crowd { hash, too_wide });
+        for copy in cell {
+            let width = &mut spread[copy.entry() as usize];
+            *width = if *width < too_wide { *width } else { 0 };
+        }
+    }
+    crowds
 }
 
 /// The hash of each cell that an entry touches, unless they are too many.
@@ -209,8 +203,9 @@ mod tests {
                 .zip(colliding)
                 .for_each(|(old, new)| *old = new);
             let placement = placed(&addresses);
-            let bits = placement.slot_bits();
-            let chains = placement.copies.chunk_by(|a, b| a.slot(bits) == b.slot(bits));
+            let bits = slots::bits(&placement.cut, placement.copies.iter().map(|copy| copy.hash()));
+            let slot = |copy: &Copy| slots::slot(copy.hash(), bits);
+            let chains = placement.copies.chunk_by(|a, b| slot(a) == slot(b));
             assert!(chains.map(<[_]>::len).max().unwrap() <= 16, "round {round}");
             assert_eq!(placement.entries.len(), RULES);
         }

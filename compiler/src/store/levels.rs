@@ -1,16 +1,16 @@
 //! Decides which tables a change rebuilds.
 //!
-//! The first level is large and planned with care. Additions are grafted onto a small last level,
-//! which now and then is rebuilt with cuts found beforehand. A merge in the background folds it in.
+//! The first level is large and planned with care. A commit revises a small last level, and now and
+//! then compiles it with cuts found beforehand. A merge in the background folds it into the first.
 
-use std::sync::{Arc, Weak};
+use std::sync::Arc;
 
 use flowcut_classifier::table::Table;
 use flowcut_classifier::version::{Compiled, Level, MAX_LEVELS, Version};
 
 use super::catalogue::{Difference, Shared};
 use super::order;
-use super::recent::{RECENT_LEVEL, Recent};
+use super::revisable::Revisable;
 use crate::emit::Role;
 use crate::lower::Entries;
 use crate::plan::Recipe;
@@ -19,6 +19,8 @@ use crate::{Error, emit, lower, plan};
 
 /// The most rules that a commit recompiles just to spare the workers another level.
 const SMALL_LEVEL: usize = 256;
+/// A commit revises no level of so many rules, since it would copy them all.
+const RECENT_LEVEL: usize = 1024;
 /// Each commit adds so many rules to what a later one may recompile, up to `RECENT_LEVEL`.
 const SAVED_BY_A_COMMIT: usize = 8;
 
@@ -31,15 +33,13 @@ pub(super) struct Levels {
     pub version: Version,
     cuts: Arc<Cuts>,
     /// The table that a merge made.
-    merged: Weak<Compiled>,
-    /// The latest table that was compiled for grafts, with those that it has had.
-    recent: Option<Recent>,
+    first: Option<Revisable>,
+    /// The latest table that a commit made.
+    last: Option<Revisable>,
     /// What the commits have saved since the last that recompiled more than a small level.
     savings: usize,
     /// The additions and removals so far.
-    changes: usize,
-    /// Those of them that the last merge took in.
-    merged_changes: usize,
+    pub changes: usize,
 }
 
 /// What a search for cuts found.
@@ -59,30 +59,22 @@ fn lower(rules: &[Shared], byte_limit: usize) -> Result<Entries, Error> {
     lower::lower(read_ahead(rules, touch).map(|rule| &***rule), byte_limit)
 }
 
-fn bytes(levels: &[Level]) -> usize {
-    levels.iter().map(|level| level.compiled().table.bytes()).sum()
-}
-
 fn level(table: Table, rules: Vec<Shared>) -> Level {
     let ids = rules.iter().map(|rule| rule.id()).collect();
     Level::new(Compiled { table, rules, ids })
 }
 
 impl Levels {
-    /// Whether a merge would make lookups cheaper.
-    pub fn is_untidy(&self) -> bool {
-        self.version.levels.iter().any(|level| {
-            Arc::as_ptr(level.compiled()) != self.merged.as_ptr()
-                || level.live() < level.compiled().rules.len()
+    /// Whether all the rules are in one table, compiled for just them.
+    pub fn is_tidy(&self) -> bool {
+        let compiled = self.first.as_ref().filter(|first| first.revised == 0);
+        self.version.levels.iter().all(|level| {
+            compiled.is_some_and(|first| first.is_for(level))
+                && level.live() == level.compiled().rules.len()
         })
     }
 
-    /// The additions and removals that no merge has taken in.
-    pub fn unmerged(&self) -> usize {
-        self.changes - self.merged_changes
-    }
-
-    /// The same rules and `added`, which is sorted, in one level.
+    /// The same rules and `added`, which is sorted, compiled into one level.
     pub fn merged(&self, added: &[Shared], byte_limit: usize) -> Result<Self, Error> {
         let rules = order::joined(&self.version.levels, added);
         let entries = lower(&rules, byte_limit)?;
@@ -94,52 +86,83 @@ impl Levels {
             let good_until = self.changes + rules.len() / STALE_PLAN;
             (plan, Arc::new(Cuts { for_all, for_additions: plan::foresee(&entries), good_until }))
         };
-        let level = level(emit::emit(&entries, plan, Role::First, byte_limit)?.0, rules);
-        let merged = Arc::downgrade(level.compiled());
+        let (table, stock) = emit::emit(&entries, plan, Role::First, byte_limit)?;
+        let level = level(table, rules);
+        let first = Revisable::new(&level, stock);
+        Ok(Self { cuts, ..self.with_only(level, first) })
+    }
+
+    /// The same rules in a revision of the first level, unless it has to be compiled.
+    pub fn merged_quickly(&self, byte_limit: usize) -> Option<Self> {
+        let first = self.first.as_ref().filter(|_| self.changes < self.cuts.good_until)?;
+        let (level, later) = self.version.levels.split_first()?;
+        let (level, first) = first.revise(level, &order::joined(later, &[]), byte_limit)?;
+        Some(self.with_only(level, first))
+    }
+
+    fn with_only(&self, level: Level, first: Revisable) -> Self {
         let version = Version { levels: vec![level], ..self.version.clone() };
-        Ok(Self {
-            version,
-            cuts,
-            merged,
-            recent: None,
-            savings: 0,
-            changes: self.changes,
-            merged_changes: self.changes,
-        })
+        Self { version, first: Some(first), last: None, savings: 0, ..self.clone() }
     }
 
     /// The levels after a transaction, whose additions are sorted.
     pub fn changed(&self, difference: &Difference, byte_limit: usize) -> Result<Self, Error> {
+        let Difference { added, removed } = difference;
         let mut next = self.clone();
         next.version.generation += 1;
-        next.changes += difference.added.len() + difference.removed.len();
+        next.changes += added.len() + removed.len();
         let levels = &mut next.version.levels;
-        difference.removed.iter().for_each(|rule| order::remove(levels, rule));
+        removed.iter().for_each(|rule| order::remove(levels, rule));
         levels.retain(|level| level.live() > 0);
-        order::check_conflicts(&difference.added, levels)?;
-        if difference.added.is_empty() {
+        order::check_conflicts(added, levels)?;
+        if added.is_empty() {
             return Ok(next);
         }
-
         next.savings += SAVED_BY_A_COMMIT;
-        let affordable = next.savings.clamp(SMALL_LEVEL, RECENT_LEVEL);
-        let later: usize = levels[1.min(levels.len())..].iter().map(Level::live).sum();
-        let can_tidy = levels.len() > 2 && later + difference.added.len() <= affordable;
-        if let [earlier @ .., last] = &mut levels[..]
-            && !earlier.is_empty()
-            && !can_tidy
-            && let Some(recent) = next.recent.take()
-            && let Some((recent, grown)) = recent.graft(last, &difference.added)
-            && bytes(earlier) + grown.compiled().table.bytes() <= byte_limit
-        {
-            *last = grown;
-            return Ok(Self { recent: Some(recent), ..next });
+        if next.revise_last(added, byte_limit).or_else(|| next.fold(added, byte_limit)).is_some() {
+            return Ok(next);
         }
+        // One table, without the removed rules, may fit where several do not.
+        next.merged(added, byte_limit)
+    }
 
-        let mut size = difference.added.len();
-        let mut kept = levels.len();
-        while let Some(last) = kept.checked_sub(1).map(|last| levels[last].live()) {
-            let is_cheap = if kept == 1 { last <= size } else { last + size <= affordable };
+    /// The most rules that this commit may recompile to spare the workers a level.
+    fn affordable(&self) -> usize {
+        self.savings.clamp(SMALL_LEVEL, RECENT_LEVEL)
+    }
+
+    /// What the limit leaves for the levels from `index` on.
+    fn room_from(&self, index: usize, byte_limit: usize) -> usize {
+        byte_limit.saturating_sub(self.version.levels[..index].iter().map(Level::bytes).sum())
+    }
+
+    /// Adds rules to the last level, if it is small and its cuts and rows are likely to suit them.
+    fn revise_last(&mut self, added: &[Shared], byte_limit: usize) -> Option<()> {
+        let (levels, last) = (&self.version.levels, self.last.as_ref()?);
+        let [_, later @ ..] = &levels[..] else { return None };
+        let level = later.last()?;
+        let size = later.iter().map(Level::live).sum::<usize>() + added.len();
+        let revised = last.revised + added.len() + level.compiled().rules.len() - level.live();
+        if level.live() >= RECENT_LEVEL
+            || revised > level.live() / 2 + 4
+            || (later.len() > 1 && size <= self.affordable())
+        {
+            return None;
+        }
+        let index = later.len();
+        let (level, last) = last.revise(level, added, self.room_from(index, byte_limit))?;
+        (self.version.levels[index], self.last) = (level, Some(last));
+        Some(())
+    }
+
+    /// Compiles a last level from some rules and from the levels that are worth folding into it,
+    /// unless those are all.
+    fn fold(&mut self, added: &[Shared], byte_limit: usize) -> Option<()> {
+        let levels = &self.version.levels;
+        let (mut size, mut kept) = (added.len(), levels.len());
+        loop {
+            let last = levels[kept.checked_sub(1)?].live();
+            let is_cheap = if kept == 1 { last <= size } else { last + size <= self.affordable() };
             // Levels that a crowded stack folds together double in size, so each rule is
             // recompiled only a few times even if no merge ever finishes.
             let is_crowded =
@@ -149,25 +172,20 @@ impl Levels {
             }
             (size, kept) = (size + last, kept - 1);
         }
-        if kept > 0 {
-            let rules = order::joined(&levels[kept..], &difference.added);
-            let room = byte_limit.saturating_sub(bytes(&levels[..kept]));
-            let role = if size < RECENT_LEVEL { Role::Recent } else { Role::Later };
-            let entries = lower(&rules, byte_limit)?;
-            let plan = if size <= levels[0].live() {
-                plan::follow(&entries, &self.cuts.for_additions)
-            } else {
-                plan::plan(&entries)
-            };
-            if let Ok((table, stock)) = emit::emit(&entries, plan, role, room) {
-                levels.splice(kept.., [level(table, rules)]);
-                next.savings = if size > SMALL_LEVEL { 0 } else { next.savings };
-                next.recent = (role == Role::Recent).then(|| Recent::new(&levels[kept], stock));
-                return Ok(next);
-            }
-            // One table, without the removed rules, may fit where several do not.
-        }
-        next.merged(&difference.added, byte_limit)
+        let rules = order::joined(&levels[kept..], added);
+        let entries = lower(&rules, byte_limit).ok()?;
+        let plan = if size <= levels[0].live() {
+            plan::follow(&entries, &self.cuts.for_additions)
+        } else {
+            plan::plan(&entries)
+        };
+        let room = self.room_from(kept, byte_limit);
+        let (table, stock) = emit::emit(&entries, plan, Role::Later, room).ok()?;
+        let level = level(table, rules);
+        self.last = (size < RECENT_LEVEL).then(|| Revisable::new(&level, stock));
+        self.version.levels.splice(kept.., [level]);
+        self.savings = if size > SMALL_LEVEL { 0 } else { self.savings };
+        Some(())
     }
 
     /// Puts a merge of an earlier version in place of the rules that it holds. `removed` has those

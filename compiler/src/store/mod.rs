@@ -3,7 +3,7 @@
 mod catalogue;
 mod levels;
 mod order;
-mod recent;
+mod revisable;
 mod transaction;
 mod upkeep;
 
@@ -41,6 +41,15 @@ impl Default for Limits {
     fn default() -> Self {
         Self { rules: Self::MAX_RULES, bytes: 1 << 30 }
     }
+}
+
+/// How a merge makes its table.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Effort {
+    /// It revises the first level's, if the cuts still suit the rules.
+    Quick,
+    /// It compiles all the rules.
+    Full,
 }
 
 /// Owns the rules, and publishes each version of them to the workers.
@@ -144,8 +153,8 @@ impl Store {
     }
 
     /// Merges now what the background thread would merge soon.
-    pub fn merge(&self) {
-        self.core.merge();
+    pub fn merge(&self, effort: Effort) {
+        self.core.merge(effort);
     }
 
     /// What a worker sees the rules through.
@@ -227,22 +236,23 @@ impl Workers {
 }
 
 impl Core {
-    /// Compiles the rules into one level while commits go on.
-    fn merge(self: &Arc<Self>) {
+    /// Puts the rules into one level while commits go on.
+    fn merge(self: &Arc<Self>, effort: Effort) {
         let _only = lock(&self.one_merge);
         let snapshot = {
             let mut state = lock(&self.state);
-            if !state.levels.is_untidy() {
+            if state.levels.is_tidy() {
                 return;
             }
             state.removed_since_merge = Some(Vec::new());
             state.levels.clone()
         };
-        let merged = snapshot.merged(&[], self.limits.bytes);
+        let quick = (effort == Effort::Quick).then(|| snapshot.merged_quickly(self.limits.bytes));
+        let merged = quick.flatten().or_else(|| snapshot.merged(&[], self.limits.bytes).ok());
         let mut state = lock(&self.state);
         let removed = state.removed_since_merge.take().unwrap_or_default();
         // The clone leaves a table that is not used to be freed outside the lock.
-        let rebased = (merged.as_ref().ok())
+        let rebased = (merged.as_ref())
             .and_then(|merged| state.levels.rebased(merged.clone(), &removed, self.limits.bytes));
         let Some(rebased) = rebased else { return };
         state.advance(rebased);

@@ -29,11 +29,11 @@ pub(super) fn in_force(levels: &[Level]) -> impl Iterator<Item = Shared> {
 pub(super) fn remove(levels: &mut [Level], rule: &Shared) {
     for level in levels {
         let rules = &level.compiled().rules;
-        let first = rules.partition_point(|each| each.compare(rule).is_lt());
-        // A graft lies beside any removed rule that it replaces.
-        let mut equal = rules[first..].iter().take_while(|each| each.compare(rule).is_eq());
-        if let Some(later) = equal.position(|found| Shared::ptr_eq(found, rule)) {
-            level.remove(first + later);
+        // Another level may have a removed rule that this one replaced.
+        if let Ok(rank) = rules.binary_search_by(|each| each.compare(rule))
+            && Shared::ptr_eq(&rules[rank], rule)
+        {
+            level.remove(rank);
         }
     }
 }

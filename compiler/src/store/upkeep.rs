@@ -7,14 +7,14 @@ use std::sync::{Arc, Condvar, Mutex};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
-use super::{Core, lock};
+use super::{Core, Effort, lock};
 
 /// Lets a few commits share one merge.
 const MERGE_DELAY: Duration = Duration::from_millis(20);
-/// A merge takes cache from the workers, and its table starts cold. So under a stream of commits
-/// the merger rests for this many times its last merge, unless changes pile up.
-const REST: u32 = 2;
-const PILED_UP: usize = 400;
+/// The merger rests for this many times its last merge, unless changes pile up.
+const REST: u32 = 10;
+/// A full merge follows the quick ones when no commit has come for this long.
+const CALM: Duration = Duration::from_secs(1);
 /// Lets a few commits share one grace period.
 const RECLAIM_DELAY: Duration = Duration::from_millis(4);
 /// A grace period normally ends within two bursts.
@@ -103,18 +103,34 @@ fn give_way_to_commits() {
     let _ = rustix::process::nice(10);
 }
 
+/// The number of changes that are worth a merge. Each slows the workers for as long as it waits,
+/// and each merge does by its table's size, as that starts cold. The sum is least near here.
+fn pile(rules: usize) -> usize {
+    (rules / 2).isqrt()
+}
+
 fn merge(core: &Arc<Core>) {
-    core.alarm.sleep(MERGE_DELAY);
-    let start = Instant::now();
-    if !core.is_closed.load(Relaxed) {
-        core.merge();
-    }
-    let end = Instant::now() + REST * start.elapsed();
-    while Instant::now() + MERGE_DELAY < end
-        && !core.is_closed.load(Relaxed)
-        && lock(&core.state).levels.unmerged() < PILED_UP
-    {
+    let (mut merged, mut last_change, mut rested) = (None, Instant::now(), Instant::now());
+    loop {
         core.alarm.sleep(MERGE_DELAY);
+        if core.is_closed.load(Relaxed) {
+            return;
+        }
+        let (changes, rules) = {
+            let state = lock(&core.state);
+            (state.levels.changes, state.catalogue.len())
+        };
+        let now = Instant::now();
+        match merged.map(|merged| changes - merged) {
+            Some(0) if now < last_change + CALM => {}
+            Some(0) => return core.merge(Effort::Full),
+            Some(waiting) if waiting < pile(rules) && now < rested => {}
+            _ => {
+                core.merge(Effort::Quick);
+                (merged, last_change) = (Some(changes), now);
+                rested = Instant::now() + REST * now.elapsed();
+            }
+        }
     }
 }
 
