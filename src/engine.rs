@@ -43,6 +43,8 @@ pub struct Stats {
     pub bytes: usize,
     /// The number of tables: more than one while recent changes wait to be merged.
     pub tables: usize,
+    /// The number of merges so far.
+    pub merges: u64,
     /// The number of decision trees.
     pub trees: usize,
     /// How many of the trees have bitmaps for leaves.
@@ -137,7 +139,7 @@ impl Engine {
         self.store.commit(transaction)
     }
 
-    /// Merges recent changes into one table now, on this thread.
+    /// Compiles all the rules into one table now, on this thread, unless they are in one already.
     pub fn merge(&self) {
         self.store.merge(Effort::Full);
     }
@@ -185,6 +187,7 @@ impl Engine {
                 rules: version.live(),
                 bytes: version.bytes(),
                 tables: version.levels.len(),
+                merges: version.merges,
                 trees: forests.clone().map(|forest| forest.trees.len()).sum(),
                 bitmaps: forests
                     .filter(|forest| matches!(forest.leaves, Leaves::Bitmaps(_)))

@@ -24,12 +24,6 @@ impl Removals {
         self.bits[number as usize / 32] |= 1 << (number % 32);
     }
 
-    /// What `has` reads, for a prefetch.
-    #[inline(always)]
-    pub fn address_of(&self, mark: Mark) -> *const u32 {
-        self.bits.as_ptr().wrapping_add((mark.0 >> Mark::RANK_SHIFT) as usize / 32)
-    }
-
     #[inline(always)]
     pub fn has(&self, mark: Mark) -> bool {
         let number = (mark.0 >> Mark::RANK_SHIFT) as usize;

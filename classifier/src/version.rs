@@ -185,6 +185,8 @@ pub struct Version {
     pub levels: Vec<Level>,
     /// Goes up by one with each publication.
     pub generation: u64,
+    /// How many of the publications were merges.
+    pub merges: u64,
     /// What the rules' `path` actions name.
     pub paths: Paths,
 }

@@ -1,10 +1,13 @@
 //! Every kernel gives the verdicts of the reference matcher.
 
 use std::collections::BTreeSet;
+use std::sync::Arc;
 
+use flowcut_classifier::swap::{Published, Reader};
 use flowcut_classifier::table::{Leaves, RangeWord, Table};
+use flowcut_classifier::version::Version;
 use flowcut_classifier::{Kernel, Key, MAX_BURST, Verdict, Worker};
-use flowcut_compiler::{Limits, Store};
+use flowcut_compiler::{Effort, Limits, Store, Transaction};
 use flowcut_rules::headers::Headers;
 use flowcut_rules::{ReferenceMatcher, Rule};
 use flowcut_testkit::Scenario;
@@ -19,7 +22,7 @@ fn compile(rules: &[Rule]) -> Store {
 fn compare(
     seed: u64,
     rules: &[Rule],
-    compiled: &Store,
+    reader: &dyn Fn() -> Reader<Version>,
     packets: &[Headers],
     lengths: impl Iterator<Item = usize> + Clone,
 ) -> usize {
@@ -30,7 +33,7 @@ fn compare(
         .collect();
     let keys: Vec<Key> = packets.iter().map(Key::from).collect();
     for kernel in Kernel::available() {
-        let mut worker = Worker::new(compiled.reader(), None, kernel, Default::default());
+        let mut worker = Worker::new(reader(), None, kernel, Default::default());
         let mut first = 0;
         for length in lengths.clone() {
             let burst = &keys[first..first + length];
@@ -92,7 +95,7 @@ fn random_rule_sets_reach_every_kind_of_node_and_agree() {
         let rules = scenario.rules([1, 5, 20, 60, 200, 700, 3000][seed as usize % 7]);
         let packets: Vec<Headers> = (0..600).map(|_| scenario.packet(&rules)).collect();
         let compiled = compile(&rules);
-        let matched = compare(seed, &rules, &compiled, &packets, [600].into_iter());
+        let matched = compare(seed, &rules, &|| compiled.reader(), &packets, [600].into_iter());
         (matched, compiled.inspect(|version| nodes(&version.levels[0].compiled().table)))
     };
     let half = |first| Vec::from_iter((first..seeds).step_by(2).map(try_seed));
@@ -142,16 +145,86 @@ fn every_burst_length_agrees() {
         let rules = scenario.rules(150);
         let packets: Vec<Headers> =
             (0..lengths.clone().sum()).map(|_| scenario.packet(&rules)).collect();
+        let compiled = compile(&rules);
         // Descending too, so that a burst follows a longer one whose keys are still there.
-        assert!(compare(seed, &rules, &compile(&rules), &packets, lengths.clone()) > 0);
-        compare(seed, &rules, &compile(&rules), &packets, lengths.clone().rev());
+        assert!(compare(seed, &rules, &|| compiled.reader(), &packets, lengths.clone()) > 0);
+        compare(seed, &rules, &|| compiled.reader(), &packets, lengths.clone().rev());
+    }
+}
+
+/// Replaces some of the rules: each by itself, by a new one, or by none.
+fn churn(scenario: &mut Scenario, store: &Store, rules: &mut Vec<Rule>, count: usize) -> Vec<Rule> {
+    let mut changed = Vec::new();
+    for _ in 0..count {
+        let old = rules.swap_remove(scenario.below(rules.len()));
+        let mut transaction = Transaction::new();
+        transaction.remove(old.name());
+        let new = [None, Some(old.clone()), Some(scenario.rule())][scenario.below(3)].take();
+        let new = new.filter(|new| !rules.iter().any(|rule| rule.conflicts_with(new)));
+        if let Some(new) = &new {
+            transaction.add(new.clone());
+        }
+        store.commit(transaction).unwrap();
+        rules.extend(new.clone());
+        changed.extend([old].into_iter().chain(new));
+    }
+    changed
+}
+
+#[test]
+fn changed_and_quickly_merged_tables_agree() {
+    let mut reached = BTreeSet::new();
+    for seed in 2000..2030 {
+        let mut scenario = Scenario::new(seed);
+        let mut rules = scenario.rules([150, 700, 2000][seed as usize % 3]);
+        let store = compile(&rules);
+        let mut changed = Vec::new();
+        for round in 0..4 {
+            // Few enough that the cuts stay, and so the merges are quick.
+            let count = rules.len() / 100;
+            changed.extend(churn(&mut scenario, &store, &mut rules, count));
+            if round != 2 {
+                store.merge(Effort::Quick);
+                reached.extend(store.inspect(|version| nodes(&version.levels[0].compiled().table)));
+            }
+            let aim = |at| scenario.packet(if at % 3 == 0 { &changed } else { &rules });
+            let packets = Vec::from_iter((0..300).map(aim));
+            compare(seed, &rules, &|| store.reader(), &packets, [283, 17].into_iter());
+        }
+    }
+    for node in ["rows residuals", "rows chained", "bitmaps Direct", "predicate Counted"] {
+        assert!(reached.contains(node), "never reached: {node}");
+    }
+}
+
+/// From a few changes, for which sieves are folded, to so many that they are not used.
+#[test]
+fn later_levels_of_any_size_agree_at_every_burst_length() {
+    for (seed, added) in [(3000, 3), (3001, 70), (3002, 400), (3003, 2500), (3004, 2500)] {
+        let mut scenario = Scenario::new(seed);
+        let rules = scenario.rules(2 * added + 300);
+        let (first, later) = rules.split_at(rules.len() - added.min(rules.len() / 2 - 1));
+        let (gone, kept) = first.split_at(later.len() / 8 + 1);
+        let store = compile(first);
+        let mut transaction = Transaction::from_iter(later.iter().cloned());
+        gone.iter().for_each(|rule| _ = transaction.remove(rule.name()));
+        let lengths = [256, 255, 200, 129, 65, 64, 63, 17, 16, 9, 8, 5, 4, 1].into_iter();
+        let aim = |at: usize| scenario.packet([gone, later, kept][at % 3]);
+        let packets = Vec::from_iter((0..lengths.clone().sum()).map(aim));
+        store.commit(transaction).unwrap();
+        // A copy of the version, which no merge replaces.
+        let version = Arc::new(Published::new(store.inspect(Version::clone)));
+        assert!(
+            compare(seed, &[kept, later].concat(), &|| version.reader(), &packets, lengths) > 0
+        );
     }
 }
 
 #[test]
 fn no_rules_match_nothing() {
     let packets = [Scenario::new(0).packet(&[])];
-    assert_eq!(compare(0, &[], &compile(&[]), &packets, [1].into_iter()), 0);
+    let compiled = compile(&[]);
+    assert_eq!(compare(0, &[], &|| compiled.reader(), &packets, [1].into_iter()), 0);
 }
 
 #[test]

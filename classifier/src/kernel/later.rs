@@ -3,7 +3,7 @@
 //! All that every packet pays for is a hash and a sieve for each tree. Slots, predicates and rows
 //! are only for those that pass.
 
-use super::rivals::{Losers, Rivals};
+use super::rivals::Rivals;
 use super::scratch::{MAX_VISITS, Scratch, packet_of};
 use super::search::{find_leaves, forget_matches, hash, make_visits, with_short_masks};
 use super::sieve::sift;
@@ -20,16 +20,28 @@ pub(super) fn search<I: InstructionSet>(
     scratch: &mut Scratch,
 ) -> usize {
     forget_matches::<I::Lanes>(scratch);
-    // The widest rules need trees of their own, but they tend to rank late.
-    let bests = table.forests.iter().flat_map(|forest| &forest.trees).map(|tree| tree.best);
-    let late = bests.filter(|&best| rivals.is_late(best)).min();
-    let late = match late {
-        Some(best) => (best, rivals.losers(scratch.count, best)),
-        None => (Mark::VACANT, Losers::all(0)),
-    };
-    let mut visited = VectorSet::NONE;
+    let (arena, mut visited) = (table.arena.words(), VectorSet::NONE);
     for forest in &table.forests {
-        visited.absorb(search_forest::<I>(table, forest, rivals, &late, scratch));
+        let mut visits = 0;
+        for (index, tree) in (1..).zip(&forest.trees) {
+            visits = if tree.sieve.is_full() {
+                I::apart(
+                    scratch,
+                    #[inline(always)]
+                    |scratch| find_leaves::<I::Lanes>(tree, forest.format, arena, visits, scratch),
+                )
+            } else {
+                sift_for_leaves::<I::Lanes>(tree, forest.format, arena, rivals, visits, scratch)
+            };
+            if visits > 0 && (index == forest.trees.len() || visits + scratch.count > MAX_VISITS) {
+                visited.absorb(I::apart(
+                    scratch,
+                    #[inline(always)]
+                    |scratch| visit_chains::<I>(table, forest, visits, scratch),
+                ));
+                visits = 0;
+            }
+        }
     }
     let mut count = 0;
     for first in visited {
@@ -41,60 +53,22 @@ pub(super) fn search<I: InstructionSet>(
     count
 }
 
-/// Returns the vectors of the packets that visited a leaf. Only the `late_losers` are tried on
-/// trees whose best mark is `first_late` or more.
+/// Adds a visit for each packet whose slot has a chain that might beat its rival.
 #[inline(always)]
-fn search_forest<I: InstructionSet>(
-    table: &Table,
-    forest: &Forest,
+fn sift_for_leaves<L: Lanes>(
+    tree: &Tree,
+    format: SlotFormat,
+    arena: &[u32],
     rivals: Rivals<'_>,
-    (first_late, late_losers): &(Mark, Losers<I::Lanes>),
+    mut visits: usize,
     scratch: &mut Scratch,
-) -> VectorSet<I::Lanes> {
-    let (arena, format) = (table.arena.words(), forest.format);
-    let (mut trees, mut visits, mut visited) = (forest.trees.iter(), 0, VectorSet::NONE);
-    loop {
-        while visits + scratch.count <= MAX_VISITS {
-            let Some(tree) = trees.next() else { break };
-            let losers =
-                if tree.best < *first_late { &Losers::all(scratch.count) } else { late_losers };
-            if losers.1.is_empty() || tree.best == Mark::NONE {
-                continue;
-            }
-            visits = I::apart(
-                scratch,
-                #[inline(always)]
-                |scratch| {
-                    if tree.sieve.is_full() {
-                        return find_leaves::<I::Lanes>(tree, format, arena, visits, scratch);
-                    }
-                    let suspects = list_suspects::<I::Lanes>(tree, losers, scratch);
-                    find_leaves_of_suspects(tree, format, arena, rivals, suspects, visits, scratch)
-                },
-            );
-        }
-        if visits == 0 {
-            return visited;
-        }
-        let mut visiting = VectorSet::NONE;
-        scratch.visits[..visits].iter().for_each(|&visit| visiting.add(packet_of(visit), true));
-        let new = visited.absorb(visiting);
-        if let Leaves::Rows(leaves) = &forest.leaves {
-            predicates::evaluate::<I::Lanes>(table, new, scratch);
-            rows::pack_words::<I::Lanes>(leaves, new, scratch);
-        }
-        visits = make_visits::<I>(table, forest, None, visits, scratch);
-    }
-}
-
-/// Lists the losers that may lie in one of the tree's cells.
-#[inline(always)]
-fn list_suspects<L: Lanes>(tree: &Tree, losers: &Losers<L>, scratch: &mut Scratch) -> usize {
-    let Scratch { keys, hashes, suspects, count, .. } = scratch;
+) -> usize {
+    let Scratch { keys, hashes, visits: list, count, .. } = scratch;
+    let (losers, vectors) = rivals.losers::<L>(*count, tree.best);
     let multiplier = tree.cut.multiplier;
     let passed = with_short_masks!(tree, |masks| sift(
         &tree.sieve,
-        losers.1,
+        vectors,
         #[inline(always)]
         |first| {
             let hash = hash::<L>(multiplier, masks, keys, first);
@@ -102,28 +76,37 @@ fn list_suspects<L: Lanes>(tree: &Tree, losers: &Losers<L>, scratch: &mut Scratc
             hash
         },
     ));
-    passed.list_within(&losers.0, *count, suspects)
+    let spare_bits = 32 - tree.slot_bits - SlotFormat::FILTER_BITS;
+    passed.for_each_within(
+        &losers,
+        #[inline(always)]
+        |packet| {
+            let place = hashes[packet] >> spare_bits;
+            let slot = arena[(tree.slots + (place >> SlotFormat::FILTER_BITS)) as usize];
+            let can_lose = (packet < *count) & rivals.can_lose(packet, Mark(format.bound(slot)));
+            list[visits] = slot & !0xFF | packet as u32;
+            visits += usize::from((slot >> (place & 7) & 1 == 1) & can_lose);
+        },
+    );
+    visits
 }
 
-/// Adds a visit for each suspect whose slot has a chain that might beat its rival.
+/// Makes the listed visits and all that follow from them. Returns the vectors of their packets.
 #[inline(always)]
-fn find_leaves_of_suspects(
-    tree: &Tree,
-    format: SlotFormat,
-    arena: &[u32],
-    rivals: Rivals<'_>,
-    suspects: usize,
+fn visit_chains<I: InstructionSet>(
+    table: &Table,
+    forest: &Forest,
     mut visits: usize,
     scratch: &mut Scratch,
-) -> usize {
-    let slots = &arena[tree.slots as usize..][..1 << tree.slot_bits];
-    let spare_bits = 32 - tree.slot_bits - SlotFormat::FILTER_BITS;
-    for packet in scratch.suspects[..suspects].iter().map(|&packet| packet_of(packet)) {
-        let place = scratch.hashes[packet] >> spare_bits;
-        let slot = slots[(place >> SlotFormat::FILTER_BITS) as usize];
-        let can_lose = rivals.can_lose(packet, Mark(format.bound(slot)));
-        scratch.visits[visits] = slot & !0xFF | packet as u32;
-        visits += usize::from((slot >> (place & 7) & 1 == 1) & can_lose);
+) -> VectorSet<I::Lanes> {
+    let mut vectors = VectorSet::NONE;
+    scratch.visits[..visits].iter().for_each(|&visit| vectors.add(packet_of(visit), true));
+    if let Leaves::Rows(leaves) = &forest.leaves {
+        predicates::evaluate::<I::Lanes>(table, vectors, scratch);
+        rows::pack_words::<I::Lanes>(leaves, vectors, scratch);
     }
-    visits
+    while visits > 0 {
+        visits = make_visits::<I>(table, forest, None, visits, scratch);
+    }
+    vectors
 }

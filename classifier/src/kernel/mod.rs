@@ -137,9 +137,8 @@ entry! {
 }
 
 entry! {
-    /// Lists the packets for which the last search may have found a removed rule, and counts them.
-    /// What tells for certain is then on its way into the cache.
-    suspect_removed(removals: &Removals, suspects: &mut Column) -> usize = removed::list_suspects
+    /// Lists the packets for which the last search found a removed rule, and counts them.
+    list_removed(removals: &Removals, packets: &mut [u32]) -> usize = removed::list
 }
 
 impl fmt::Debug for Kernel {

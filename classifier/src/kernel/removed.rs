@@ -1,16 +1,16 @@
-//! Finds the packets whose match may have been removed since its table was built.
+//! Finds the packets whose match has been removed since its table was built.
 
-use super::scratch::{Column, Scratch, packet_of};
+use super::scratch::Scratch;
 use super::sieve::sift;
-use super::simd::{InstructionSet, Lanes, Vector, prefetch, vectors};
+use super::simd::{InstructionSet, Lanes, Vector, vectors};
 use super::subsets::PacketSet;
 use crate::removals::Removals;
 use crate::table::Mark;
 
 #[inline(always)]
-pub(super) fn list_suspects<I: InstructionSet>(
+pub(super) fn list<I: InstructionSet>(
     removals: &Removals,
-    suspects: &mut Column,
+    packets: &mut [u32],
     scratch: &Scratch,
 ) -> usize {
     let passed = sift(
@@ -22,9 +22,15 @@ pub(super) fn list_suspects<I: InstructionSet>(
             number.multiply(I::Lanes::splat(Removals::MULTIPLIER))
         },
     );
-    let count = passed.list_within(&PacketSet::ALL, scratch.count, suspects);
-    for &packet in &suspects[..count] {
-        prefetch(removals.address_of(Mark(scratch.best[packet_of(packet)])));
-    }
+    // A spare lane may pass too, but its mark is no rule's.
+    let mut count = 0;
+    passed.for_each_within(
+        &PacketSet::ALL,
+        #[inline(always)]
+        |packet| {
+            packets[count] = packet as u32;
+            count += usize::from(removals.has(Mark(scratch.best[packet])));
+        },
+    );
     count
 }

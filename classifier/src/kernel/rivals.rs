@@ -20,53 +20,41 @@ pub(crate) struct Rivals<'a> {
     pub places: &'a [u32],
 }
 
-/// Some packets, and their vectors.
-pub(super) struct Losers<L>(pub PacketSet, pub VectorSet<L>);
-
-impl<L: Lanes> Losers<L> {
-    #[inline(always)]
-    pub fn all(count: usize) -> Self {
-        Self(PacketSet::ALL, VectorSet::all(count))
-    }
-}
-
 impl Rivals<'_> {
     /// Whether a rule whose mark is `bound` or more might apply to the packet.
     #[inline(always)]
     pub(super) fn can_lose(self, packet: usize, bound: Mark) -> bool {
         let mark = self.marks[packet];
-        self.last_mark_before(bound) < mark | (mark & Mark::CONTINUES) << LIFT
+        last_mark_before(self.place(bound)) < mark | (mark & Mark::CONTINUES) << LIFT
     }
 
-    /// The packets that `can_lose`.
+    /// At least the packets that `can_lose`, and their vectors.
     #[inline(always)]
-    pub(super) fn losers<L: Lanes>(self, count: usize, bound: Mark) -> Losers<L> {
-        let last_safe = L::splat(self.last_mark_before(bound));
-        let mut losers = Losers(PacketSet::NONE, VectorSet::NONE);
+    pub(super) fn losers<L: Lanes>(self, count: usize, bound: Mark) -> (PacketSet, VectorSet<L>) {
+        // To look pays only for late rules. The widest tend to be, and need trees of their own.
+        let place = self.place(bound);
+        if (place as usize) < self.ranks - self.ranks / LATE {
+            return (PacketSet::ALL, VectorSet::all(count));
+        }
+        let (mut packets, mut their_vectors) = (PacketSet::NONE, VectorSet::NONE);
         for first in vectors::<L>(count) {
             let marks = L::load(&self.marks[first..]);
             let lifted = marks.or(marks.and(L::splat(Mark::CONTINUES)).shift_left(LIFT));
-            let can_lose = last_safe.less_than(lifted);
-            losers.0.add::<L>(first, can_lose);
-            losers.1.add(first, can_lose != 0);
+            let can_lose = L::splat(last_mark_before(place)).less_than(lifted);
+            packets.add::<L>(first, can_lose);
+            their_vectors.add(first, can_lose != 0);
         }
-        losers
-    }
-
-    /// Whether so few matches can lose to a rule that it pays to find them first.
-    #[inline(always)]
-    pub(super) fn is_late(self, mark: Mark) -> bool {
-        self.place(mark) > self.ranks - self.ranks / LATE
+        (packets, their_vectors)
     }
 
     /// So many of the first level's rules come before any whose mark is `bound` or more.
     #[inline(always)]
-    fn place(self, bound: Mark) -> usize {
-        self.places.get(bound.rank().unwrap_or(usize::MAX)).map_or(0, |&place| place as usize)
+    fn place(self, bound: Mark) -> u32 {
+        self.places.get(bound.rank().unwrap_or(usize::MAX)).copied().unwrap_or(0)
     }
+}
 
-    #[inline(always)]
-    fn last_mark_before(self, bound: Mark) -> u32 {
-        Mark::of_rank(self.place(bound)).0 - 1
-    }
+#[inline(always)]
+fn last_mark_before(rank: u32) -> u32 {
+    Mark::of_rank(rank as usize).0 - 1
 }

@@ -4,6 +4,9 @@ use super::simd::Lanes;
 use super::subsets::PacketSet;
 use crate::table::Sieve;
 
+/// So many hashes leave 32 words sparse.
+const FOLDED: usize = 48;
+
 /// `hashes` gives those of each of the `vectors`.
 #[inline(always)]
 pub(super) fn sift<L: Lanes>(
@@ -12,9 +15,9 @@ pub(super) fn sift<L: Lanes>(
     hashes: impl FnMut(usize) -> L,
 ) -> PacketSet {
     // A sieve that is folded onto itself is quicker to read, and as good while it stays sparse.
-    match sieve.count {
-        ..48 if L::HAS_REGISTER_TABLES => through(&fold::<L, 32>(sieve), vectors, hashes),
-        ..96 if L::HAS_REGISTER_TABLES => through(&fold::<L, 64>(sieve), vectors, hashes),
+    match sieve.count / FOLDED {
+        0 if L::HAS_REGISTER_TABLES => through(&fold::<L, 32>(sieve), vectors, hashes),
+        1 if L::HAS_REGISTER_TABLES => through(&fold::<L, 64>(sieve), vectors, hashes),
         _ => through(&sieve.words, vectors, hashes),
     }
 }

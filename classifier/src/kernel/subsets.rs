@@ -1,14 +1,11 @@
 //! Some of a burst's packets or vectors, for stages that only a few need.
 
+use std::array::from_fn;
 use std::marker::PhantomData;
 use std::num::NonZero;
 
-use super::scratch::Column;
 use super::simd::Lanes;
 use crate::MAX_BURST;
-
-/// So many of 64 packets are listed without a branch on whether they exist.
-const LISTED_AT_ONCE: usize = 4;
 
 /// A bit for each packet.
 #[derive(Clone, Copy)]
@@ -29,64 +26,47 @@ impl PacketSet {
         }
     }
 
-    /// Lists those that are in both sets and below `count`, and returns their number. If they are
-    /// few, this beats a compress for each vector.
+    /// Calls `each` with the packets that are in both sets. They are expected to be few.
     #[inline(always)]
-    pub fn list_within(&self, other: &Self, count: usize, packets: &mut Column) -> usize {
-        let mut listed = 0;
-        let both = self.0.as_chunks().0.iter().zip(other.0.as_chunks().0);
-        for (first, (&own, &other)) in (0..count).step_by(64).zip(both) {
-            let exist = u64::MAX >> (first + 64).saturating_sub(count);
-            let mut bits = u64::from_le_bytes(own) & u64::from_le_bytes(other) & exist;
-            let runs = packets[listed..].as_chunks_mut::<LISTED_AT_ONCE>().0;
-            listed += bits.count_ones() as usize;
-            for run in runs {
-                for packet in run {
-                    *packet = first as u32 + bits.trailing_zeros();
-                    bits &= bits.wrapping_sub(1);
-                }
-                if bits == 0 {
-                    break;
-                }
+    pub fn for_each_within(&self, other: &Self, mut each: impl FnMut(usize)) {
+        let word = |set: &Self, index: usize| u64::from_le_bytes(set.0.as_chunks().0[index]);
+        let words: [u64; MAX_BURST / 64] = from_fn(|index| word(self, index) & word(other, index));
+        // One loop over the words that have any is one branch to miss, not one for each word.
+        let any =
+            (0..).zip(words).fold(0, |any, (index, bits)| any | u64::from(bits != 0) << index);
+        for index in Bits(any).map(|index| index % words.len()) {
+            for bit in Bits(words[index]) {
+                each(64 * index + bit);
             }
         }
-        listed
     }
 }
 
 /// It yields the first packet of each vector.
 #[derive(Clone, Copy)]
-pub(super) struct VectorSet<L>(u64, PhantomData<L>);
+pub(super) struct VectorSet<L>(Bits, PhantomData<L>);
 
 impl<L: Lanes> VectorSet<L> {
     pub const NONE: Self = {
         assert!(MAX_BURST / L::WORDS <= 64);
-        Self(0, PhantomData)
+        Self(Bits(0), PhantomData)
     };
 
     /// The vectors of a whole burst.
     #[inline(always)]
     pub fn all(count: usize) -> Self {
-        Self(!u64::MAX.unbounded_shl(count.div_ceil(L::WORDS) as u32), PhantomData)
-    }
-
-    #[inline(always)]
-    pub fn is_empty(self) -> bool {
-        self.0 == 0
+        Self(Bits(!u64::MAX.unbounded_shl(count.div_ceil(L::WORDS) as u32)), PhantomData)
     }
 
     /// Adds a packet's vector, if it is `wanted`.
     #[inline(always)]
     pub fn add(&mut self, packet: usize, wanted: bool) {
-        self.0 |= u64::from(wanted) << (packet / L::WORDS);
+        self.0.0 |= u64::from(wanted) << (packet / L::WORDS);
     }
 
-    /// Adds others, and returns those of them that are new.
     #[inline(always)]
-    pub fn absorb(&mut self, others: Self) -> Self {
-        let new = others.0 & !self.0;
-        self.0 |= new;
-        Self(new, PhantomData)
+    pub fn absorb(&mut self, others: Self) {
+        self.0.0 |= others.0.0;
     }
 }
 
@@ -95,9 +75,22 @@ impl<L: Lanes> Iterator for VectorSet<L> {
 
     #[inline(always)]
     fn next(&mut self) -> Option<usize> {
-        let vector = NonZero::new(self.0)?.trailing_zeros() as usize;
-        self.0 &= self.0 - 1;
         // The remainder changes nothing, and spares the callers their bounds checks.
-        Some(vector * L::WORDS % MAX_BURST)
+        Some(self.0.next()? * L::WORDS % MAX_BURST)
+    }
+}
+
+/// It yields the numbers of its set bits.
+#[derive(Clone, Copy)]
+struct Bits(u64);
+
+impl Iterator for Bits {
+    type Item = usize;
+
+    #[inline(always)]
+    fn next(&mut self) -> Option<usize> {
+        let bit = NonZero::new(self.0)?.trailing_zeros();
+        self.0 &= self.0 - 1;
+        Some(bit as usize)
     }
 }

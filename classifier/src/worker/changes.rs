@@ -6,20 +6,14 @@ use crate::table::Mark;
 use crate::version::Version;
 
 impl Matcher {
-    /// Lists as `amended` the packets whose best match may not be the first level's. The first
-    /// `suspects` of `stale` include all whose match there is removed.
-    pub(super) fn heed_changes(&mut self, version: &Version, suspects: usize) {
-        let Lists { found: [found, ..], stale, amended, amended_count, .. } = &mut *self.lists;
-        let first = &version.levels[0];
-        for &packet in &stale[..suspects] {
-            let mark = &mut found[packet as usize];
-            let is_removed = first.has_removed(Mark(*mark));
+    /// Starts with the packets whose match is removed as `amended`, and adds those that have a
+    /// match in a later level.
+    pub(super) fn heed_changes(&mut self, version: &Version) {
+        let removed = self.lists.amended_count;
+        for &packet in &self.lists.amended[..removed] {
             // A removed rule hides no other, just like one that continues.
-            *mark |= Mark::CONTINUES * u32::from(is_removed);
-            amended[*amended_count] = packet;
-            *amended_count += usize::from(is_removed);
+            self.lists.found[0][packet as usize] |= Mark::CONTINUES;
         }
-        let removed = *amended_count;
 
         (1..version.levels.len()).for_each(|level| self.search_later(version, level));
 
@@ -34,7 +28,7 @@ impl Matcher {
                 self.lists.found[0][packet as usize] = Mark::NONE.0;
             }
         }
-        self.search_on(0, first, searching);
+        self.search_on(0, &version.levels[0], searching);
     }
 
     fn search_later(&mut self, version: &Version, index: usize) {

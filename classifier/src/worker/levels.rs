@@ -23,8 +23,6 @@ pub(super) struct Lists {
     pub found: [Column; MAX_LEVELS],
     /// The packets for the next search.
     pub searching: Column,
-    /// The packets whose match in the first level may be removed.
-    pub stale: Column,
     /// The packets whose match in the first level is removed, and then for each later level those
     /// with a match in it. All others have `Mark::NONE` in the later levels, also between bursts.
     pub amended: [u32; MAX_LEVELS * size_of::<Column>() / 4],
@@ -47,17 +45,15 @@ impl Matcher {
         context: &Context,
         verdicts: &mut [Verdict],
     ) -> bool {
-        let Lists { found: [found, later @ ..], stale, amended, amended_count, .. } =
-            &mut *self.lists;
+        let Lists { found: [found, later @ ..], amended, amended_count, .. } = &mut *self.lists;
         for &packet in &amended[..take(amended_count)] {
             later.iter_mut().for_each(|found| found[packet as usize] = Mark::NONE.0);
         }
         self.kernel.load(packets, context, version.depth(), &mut self.burst);
-        let mut suspects = 0;
         if let Some(first) = version.levels.first() {
             self.kernel.search(&first.compiled().table, None, &mut self.burst);
             if let Some(removals) = &first.removed {
-                suspects = self.kernel.suspect_removed(removals, stale, &mut self.burst);
+                *amended_count = self.kernel.list_removed(removals, amended, &mut self.burst);
             }
             found[..verdicts.len()].copy_from_slice(self.burst.marks());
         } else {
@@ -69,8 +65,8 @@ impl Matcher {
             flags |= mark;
         }
         let mut continues = Mark(flags).continues();
-        if version.levels.len() > 1 || suspects > 0 {
-            self.heed_changes(version, suspects);
+        if version.levels.len() > 1 || self.lists.amended_count > 0 {
+            self.heed_changes(version);
             for &packet in &self.lists.amended[..self.lists.amended_count] {
                 let (packet, frames) = (packet as usize, self.burst.frame_words());
                 verdicts[packet] = self.best(version, packet).with_fault(frames[packet]);

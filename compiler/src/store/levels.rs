@@ -203,6 +203,7 @@ impl Levels {
         (merged.changes, merged.savings) = (self.changes, RECENT_LEVEL);
         merged.version.paths = self.version.paths.clone();
         merged.version.generation = self.version.generation + 1;
+        merged.version.merges = self.version.merges + 1;
         // The first level may have gained rules since, if a commit rebuilt it.
         let is_whole = merged.version.live() == self.version.live();
         (is_whole && merged.version.bytes() <= byte_limit).then_some(merged)

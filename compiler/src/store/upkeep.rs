@@ -12,9 +12,11 @@ use super::{Core, Effort, lock};
 /// Lets a few commits share one merge.
 const MERGE_DELAY: Duration = Duration::from_millis(20);
 /// The merger rests for this many times its last merge, unless changes pile up.
-const REST: u32 = 10;
-/// A full merge follows the quick ones when no commit has come for this long.
+const REST: u32 = 20;
+/// A full merge follows the quick ones when no commit has come for so long, or else after so long.
+/// Only it fits rows, predicates and the depth of parsing to the rules that are in force.
 const CALM: Duration = Duration::from_secs(1);
+const FULL_MERGE_EVERY: Duration = Duration::from_secs(60);
 /// Lets a few commits share one grace period.
 const RECLAIM_DELAY: Duration = Duration::from_millis(4);
 /// A grace period normally ends within two bursts.
@@ -109,8 +111,10 @@ fn pile(rules: usize) -> usize {
     (rules / 2).isqrt()
 }
 
+/// Merges quickly for as long as commits keep coming, and then in full.
 fn merge(core: &Arc<Core>) {
-    let (mut merged, mut last_change, mut rested) = (None, Instant::now(), Instant::now());
+    let start = Instant::now();
+    let (mut merged, mut calm_from, mut rested_from) = (None, start, start);
     loop {
         core.alarm.sleep(MERGE_DELAY);
         if core.is_closed.load(Relaxed) {
@@ -121,15 +125,14 @@ fn merge(core: &Arc<Core>) {
             (state.levels.changes, state.catalogue.len())
         };
         let now = Instant::now();
-        match merged.map(|merged| changes - merged) {
-            Some(0) if now < last_change + CALM => {}
-            Some(0) => return core.merge(Effort::Full),
-            Some(waiting) if waiting < pile(rules) && now < rested => {}
-            _ => {
-                core.merge(Effort::Quick);
-                (merged, last_change) = (Some(changes), now);
-                rested = Instant::now() + REST * now.elapsed();
-            }
+        let is_calm = merged == Some(changes);
+        if (is_calm && now >= calm_from) || now >= start + FULL_MERGE_EVERY {
+            return core.merge(Effort::Full);
+        }
+        if !is_calm && (now >= rested_from || changes - merged.unwrap_or(0) >= pile(rules)) {
+            core.merge(Effort::Quick);
+            (merged, calm_from) = (Some(changes), now + CALM);
+            rested_from = Instant::now() + REST * now.elapsed();
         }
     }
 }

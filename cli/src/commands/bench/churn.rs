@@ -16,7 +16,11 @@ const LONGEST_SLEEP_S: f64 = 0.01;
 /// When a round ends.
 #[derive(Clone, Copy)]
 pub enum Span {
-    Time(Duration),
+    /// With the first merge after the `least` time, but no later than after the `most`.
+    Merge {
+        least: Duration,
+        most: Duration,
+    },
     Updates(u64),
 }
 
@@ -43,17 +47,26 @@ impl<'a> Churn<'a> {
         self.latencies.count() as f64 / self.elapsed.as_secs_f64()
     }
 
-    /// One round. `progress` turns the part of it that is done into the part of the whole run.
-    pub fn run(&mut self, span: Span, progress: impl Fn(f64) -> f64) -> Result<(), Error> {
+    /// One round. `progress` gives the part of the whole run that is done, from the round's time
+    /// and its updates.
+    pub fn run(
+        &mut self,
+        span: Span,
+        progress: impl Fn(Duration, u64) -> f64,
+    ) -> Result<(), Error> {
         let (start, before) = (Instant::now(), self.latencies.count());
+        let mut merges = None;
         loop {
             let (elapsed, updates) = (start.elapsed(), self.latencies.count());
-            let part = match span {
-                Span::Time(length) => elapsed.div_duration_f64(length),
-                Span::Updates(wanted) => (updates - before) as f64 / wanted as f64,
+            let is_over = match span {
+                Span::Merge { least, most } => {
+                    let now = (elapsed >= least).then(|| self.engine.stats().merges);
+                    elapsed >= most || now.is_some_and(|now| *merges.get_or_insert(now) != now)
+                }
+                Span::Updates(wanted) => updates - before >= wanted,
             };
-            self.memory.sample(progress(part));
-            if part >= 1.0 && updates > 0 {
+            self.memory.sample(progress(elapsed, updates - before));
+            if is_over && updates > 0 {
                 self.elapsed += elapsed;
                 return Ok(());
             }

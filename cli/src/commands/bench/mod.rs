@@ -25,9 +25,10 @@ use crate::rule_file;
 const SHORT_ROUND: Duration = Duration::from_millis(100);
 /// More than the engine waits before it starts a merge.
 const MERGE_DELAY: Duration = Duration::from_millis(25);
-/// A round of churn lasts for this many merges or more, after some that are not measured.
-const MERGES_PER_ROUND: u32 = 8;
-const LEAD_IN_MERGES: u32 = 2;
+/// A round of churn waits for a merge for no longer than so many full builds would take.
+const PATIENCE: u32 = 8;
+/// Long enough for a new table to reach the workers' caches.
+const WARM_UP: Duration = Duration::from_millis(30);
 
 /// The rounds of each kind, summed.
 #[derive(Default)]
@@ -92,7 +93,9 @@ impl Rates {
         Ok(())
     }
 
-    /// Each round of churn lies between two quiet ones on a merged table.
+    /// Each round of churn lies between two quiet ones on a fully merged table. It runs from one
+    /// merge to another, so that it has every phase between two in its true share however short it
+    /// is: the cold table, the changes piling up, and the merge at work.
     fn measure_churn(
         &mut self,
         crew: &mut Crew,
@@ -100,27 +103,32 @@ impl Rates {
         matcher: &Matcher,
         options: &Bench,
     ) -> Result<(), Error> {
-        let merge = matcher.build_time + MERGE_DELAY;
-        let (rounds, length) = divide(options.seconds, merge * MERGES_PER_ROUND);
-        let length = length.max(merge * MERGES_PER_ROUND);
-        // One unbroken round, or the merges between rounds would hide growth of memory.
-        let rounds = if options.updates.is_some() { 1 } else { rounds };
-        self.measure_quiet(crew, length / 2)?;
-        for round in 0..rounds {
-            let span = match options.updates {
-                Some(updates) => Span::Updates(updates.get()),
+        let most = ((matcher.build_time + MERGE_DELAY) * PATIENCE).max(2 * SHORT_ROUND);
+        self.measure_quiet(crew, SHORT_ROUND)?;
+        loop {
+            let done = self.churned.map_or(Duration::ZERO, |churned| churned.elapsed);
+            let part = |time| (done + time).div_duration_f64(options.seconds);
+            let (measured, outcome) = match options.updates {
+                // One unbroken round, or the merges between rounds would hide growth of memory.
+                Some(all) => {
+                    let part = |_, updates| updates as f64 / all.get() as f64;
+                    crew.round(|| churn.run(Span::Updates(all.get()), part))?
+                }
                 None => {
-                    crew.round(|| churn.run(Span::Time(merge * LEAD_IN_MERGES), |_| 0.0))?.1?;
-                    Span::Time(length)
+                    let lead_in = Span::Merge { least: Duration::ZERO, most };
+                    crew.round(|| churn.run(lead_in, |_, _| 0.0))?.1?;
+                    let span = Span::Merge { least: SHORT_ROUND, most };
+                    crew.round(|| churn.run(span, |time, _| part(time)))?
                 }
             };
-            let progress = |part| (f64::from(round) + part) / f64::from(rounds);
-            let (measured, outcome) = crew.round(|| churn.run(span, progress))?;
             outcome?;
             *self.churned.get_or_insert_default() += measured;
             matcher.engine.merge();
-            self.measure_quiet(crew, length / 2)?;
+            crew.round(|| sleep(WARM_UP))?;
+            self.measure_quiet(crew, measured.elapsed.min(most))?;
+            if options.updates.is_some() || part(measured.elapsed) >= 1.0 {
+                return Ok(());
+            }
         }
-        Ok(())
     }
 }
