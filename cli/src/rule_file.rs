@@ -75,14 +75,9 @@ pub fn load(source: &RuleSource, most_conflicts: usize) -> Result<(String, RuleF
 
 /// Loads the rules and paths for a command that is not about them, with warnings on standard error.
 pub fn load_and_warn(source: &RuleSource) -> Result<(Vec<Rule>, Vec<Path>), Error> {
-    let (_, file) = load_whole_and_warn(source)?;
+    let (_, file) = load_and_tell(source, warn)?;
     let rules = file.rules.into_iter().map(|parsed| parsed.rule).collect();
     Ok((rules, file.paths.into_iter().map(|parsed| parsed.path).collect()))
-}
-
-/// As [`load`], with warnings on standard error.
-pub fn load_whole_and_warn(source: &RuleSource) -> Result<(String, RuleFile), Error> {
-    load_and_tell(source, warn)
 }
 
 /// As [`load`], and `warn` gets the first warnings.

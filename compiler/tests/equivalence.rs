@@ -1,6 +1,7 @@
 //! Every kernel gives the verdicts of the reference matcher.
 
 use std::collections::BTreeSet;
+use std::net::Ipv4Addr;
 use std::sync::Arc;
 
 use flowcut_classifier::swap::{Published, Reader};
@@ -9,7 +10,7 @@ use flowcut_classifier::version::Version;
 use flowcut_classifier::{Kernel, Key, MAX_BURST, Verdict, Worker};
 use flowcut_compiler::{Effort, Limits, Store, Transaction};
 use flowcut_rules::headers::Headers;
-use flowcut_rules::{ReferenceMatcher, Rule};
+use flowcut_rules::{ReferenceMatcher, Rule, text};
 use flowcut_testkit::Scenario;
 
 fn compile(rules: &[Rule]) -> Store {
@@ -200,9 +201,18 @@ fn changed_and_quickly_merged_tables_agree() {
 /// From a few changes, for which sieves are folded, to so many that they are not used.
 #[test]
 fn later_levels_of_any_size_agree_at_every_burst_length() {
+    let mut sieves_are_full = BTreeSet::new();
     for (seed, added) in [(3000, 3), (3001, 70), (3002, 400), (3003, 2500), (3004, 2500)] {
         let mut scenario = Scenario::new(seed);
-        let rules = scenario.rules(2 * added + 300);
+        let mut rules = scenario.rules(if seed == 3004 { 300 } else { 2 * added + 300 });
+        if seed == 3004 {
+            let hosts = (1..=3 * added as u32).map(|number| {
+                let address = Ipv4Addr::from(number.wrapping_mul(0x0101_2345));
+                format!("route {{ match {{ source {address}/32; }} then {{ discard; }} }}\n")
+            });
+            let hosts = text::parse(&hosts.collect::<String>()).unwrap().rules;
+            rules.extend(hosts.into_iter().map(|parsed| parsed.rule));
+        }
         let (first, later) = rules.split_at(rules.len() - added.min(rules.len() / 2 - 1));
         let (gone, kept) = first.split_at(later.len() / 8 + 1);
         let store = compile(first);
@@ -213,11 +223,16 @@ fn later_levels_of_any_size_agree_at_every_burst_length() {
         let packets = Vec::from_iter((0..lengths.clone().sum()).map(aim));
         store.commit(transaction).unwrap();
         // A copy of the version, which no merge replaces.
-        let version = Arc::new(Published::new(store.inspect(Version::clone)));
+        let version = store.inspect(Version::clone);
+        let forests = version.levels[1..].iter().flat_map(|level| &level.compiled().table.forests);
+        sieves_are_full
+            .extend(forests.flat_map(|forest| &forest.trees).map(|tree| tree.sieve.is_full()));
+        let version = Arc::new(Published::new(version));
         assert!(
             compare(seed, &[kept, later].concat(), &|| version.reader(), &packets, lengths) > 0
         );
     }
+    assert_eq!(sieves_are_full.len(), 2);
 }
 
 #[test]

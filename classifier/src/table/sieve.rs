@@ -23,7 +23,7 @@ impl Sieve {
 
     /// Whether it passes so many strangers that a gather for all is cheaper.
     #[inline]
-    pub(crate) fn is_full(&self) -> bool {
+    pub fn is_full(&self) -> bool {
         self.count > Self::CAPACITY
     }
 

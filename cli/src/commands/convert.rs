@@ -6,6 +6,7 @@ use clap::{Args, ValueEnum};
 use flowcut::rules::dialects::Form;
 
 use crate::error::Error;
+use crate::output::warn;
 use crate::rule_file::{self, RuleSource};
 
 #[derive(Args)]
@@ -30,7 +31,7 @@ enum Target {
 }
 
 pub fn run(options: &Options, out: &mut impl Write) -> Result<(), Error> {
-    let (name, file) = rule_file::load_whole_and_warn(&options.source)?;
+    let (name, file) = rule_file::load_and_tell(&options.source, warn)?;
     let form = match options.to {
         Target::Flow => Form::Flow,
         Target::Json => Form::Json,

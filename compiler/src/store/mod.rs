@@ -4,6 +4,8 @@ mod catalogue;
 mod levels;
 mod order;
 mod revisable;
+#[cfg(test)]
+mod tests;
 mod transaction;
 mod upkeep;
 

@@ -2,11 +2,12 @@
 
 use std::ops::AddAssign;
 use std::sync::Once;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::{AtomicU8, Ordering::Relaxed};
 use std::thread;
 use std::time::{Duration, Instant};
 
 use core_affinity::CoreId;
+use rustix::time::{ClockId, clock_gettime};
 
 use crate::capture::Packets;
 use crate::error::Error;
@@ -18,11 +19,17 @@ pub struct Measurement {
     pub packets: u64,
     pub matched: u64,
     pub elapsed: Duration,
+    /// How long a worker had its core in that time, on average.
+    pub on_core: Duration,
 }
 
 impl Measurement {
     pub fn mpps(&self) -> f64 {
         self.packets as f64 / self.elapsed.as_secs_f64() / 1e6
+    }
+
+    pub fn share_on_core(&self) -> f64 {
+        self.on_core.div_duration_f64(self.elapsed)
     }
 }
 
@@ -31,6 +38,7 @@ impl AddAssign for Measurement {
         self.packets += other.packets;
         self.matched += other.matched;
         self.elapsed += other.elapsed;
+        self.on_core += other.on_core;
     }
 }
 
@@ -50,15 +58,22 @@ struct Runner<'a> {
     next: usize,
 }
 
+/// How far a round is.
 #[repr(align(128))]
-struct Stop(AtomicBool);
+struct Stage(AtomicU8);
+
+impl Stage {
+    const LEAD_IN: u8 = 0;
+    const MEASURED: u8 = 1;
+    const OVER: u8 = 2;
+}
 
 /// Ends a round however its scope is left.
-struct StopOnDrop<'a>(&'a Stop);
+struct EndOnDrop<'a>(&'a Stage);
 
-impl Drop for StopOnDrop<'_> {
+impl Drop for EndOnDrop<'_> {
     fn drop(&mut self) {
-        self.0.0.store(true, Relaxed);
+        self.0.0.store(Stage::OVER, Relaxed);
     }
 }
 
@@ -87,6 +102,14 @@ impl<'a> Crew<'a> {
 
     /// All workers classify for as long as `meanwhile` takes.
     pub fn round<T>(&mut self, meanwhile: impl FnOnce() -> T) -> Result<(Measurement, T), Error> {
+        round(&mut self.runners, at_once(meanwhile))
+    }
+
+    /// As `round`, but what they classify counts only from when `meanwhile` calls its argument.
+    pub fn round_with_lead_in<T>(
+        &mut self,
+        meanwhile: impl FnOnce(&mut dyn FnMut()) -> T,
+    ) -> Result<(Measurement, T), Error> {
         round(&mut self.runners, meanwhile)
     }
 
@@ -97,51 +120,82 @@ impl<'a> Crew<'a> {
     ) -> Result<(Measurement, T), Error> {
         let turn = self.solos % self.len();
         self.solos += 1;
-        round(&mut self.runners[turn..=turn], meanwhile)
+        round(&mut self.runners[turn..=turn], at_once(meanwhile))
     }
 }
 
-/// The time is the wall's, from before the first thread starts until the last has ended.
+fn at_once<T>(meanwhile: impl FnOnce() -> T) -> impl FnOnce(&mut dyn FnMut()) -> T {
+    |begin| {
+        begin();
+        meanwhile()
+    }
+}
+
+/// The time is the wall's, from the end of the lead-in until the last worker has stopped.
 fn round<T>(
     runners: &mut [Runner],
-    meanwhile: impl FnOnce() -> T,
+    meanwhile: impl FnOnce(&mut dyn FnMut()) -> T,
 ) -> Result<(Measurement, T), Error> {
-    let stop = &Stop(AtomicBool::new(false));
-    let start = Instant::now();
+    let (stage, workers) = (&Stage(AtomicU8::new(Stage::LEAD_IN)), runners.len() as u32);
     thread::scope(|scope| {
-        let running = StopOnDrop(stop);
+        let running = EndOnDrop(stage);
         let threads = (runners.iter_mut())
-            .map(|runner| thread::Builder::new().spawn_scoped(scope, || runner.run(stop)))
+            .map(|runner| thread::Builder::new().spawn_scoped(scope, || runner.run(stage)))
             .collect::<Result<Vec<_>, _>>()
             .map_err(Error::no_thread)?;
-        let result = meanwhile();
+        let mut start = Instant::now();
+        let result = meanwhile(&mut || {
+            start = Instant::now();
+            stage.0.store(Stage::MEASURED, Relaxed);
+        });
         drop(running);
-        let mut total = Measurement::default();
+        let (mut total, mut end) = (Measurement::default(), start);
         for thread in threads {
-            total += thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
+            let (measured, stop) =
+                thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
+            total += measured;
+            end = end.max(stop);
         }
-        Ok((Measurement { elapsed: start.elapsed(), ..total }, result))
+        Ok((
+            Measurement { elapsed: end - start, on_core: total.on_core / workers, ..total },
+            result,
+        ))
     })
 }
 
+/// The time for which this thread has run.
+fn time_on_core() -> Duration {
+    clock_gettime(ClockId::ThreadCPUTime).try_into().unwrap_or_default()
+}
+
 impl Runner<'_> {
-    /// Classifies one burst or more.
-    fn run(&mut self, stop: &Stop) -> Measurement {
+    /// Measures one burst or more, and tells when it stopped.
+    fn run(&mut self, stage: &Stage) -> (Measurement, Instant) {
         if self.core.is_some_and(|core| !core_affinity::set_for_current(core)) {
             static WARNING: Once = Once::new();
             WARNING.call_once(|| warn("cannot pin a worker to its core; the rate may vary more"));
         }
-        let period = self.packets.len() - self.burst;
-        let mut measured = Measurement::default();
-        while measured.packets == 0 || !stop.0.load(Relaxed) {
-            let burst = self.packets.slice(self.next..self.next + self.burst);
-            measured.matched += self.worker.count_matches(burst) as u64;
-            measured.packets += self.burst as u64;
-            self.next += self.burst;
-            if self.next >= period {
-                self.next %= period;
-            }
+        while stage.0.load(Relaxed) == Stage::LEAD_IN {
+            self.burst();
         }
-        measured
+        let (mut measured, before) = (Measurement::default(), time_on_core());
+        while measured.packets == 0 || stage.0.load(Relaxed) == Stage::MEASURED {
+            measured.matched += self.burst() as u64;
+            measured.packets += self.burst as u64;
+        }
+        (Measurement { on_core: time_on_core().saturating_sub(before), ..measured }, Instant::now())
+    }
+
+    /// Classifies the next burst, and returns how many of its packets matched.
+    fn burst(&mut self) -> usize {
+        let (burst, period) = (
+            self.packets.slice(self.next..self.next + self.burst),
+            self.packets.len() - self.burst,
+        );
+        self.next += self.burst;
+        if self.next >= period {
+            self.next %= period;
+        }
+        self.worker.count_matches(burst)
     }
 }

@@ -114,12 +114,11 @@ impl Rates {
                     let part = |_, updates| updates as f64 / all.get() as f64;
                     crew.round(|| churn.run(Span::Updates(all.get()), part))?
                 }
-                None => {
-                    let lead_in = Span::Merge { least: Duration::ZERO, most };
-                    crew.round(|| churn.run(lead_in, |_, _| 0.0))?.1?;
-                    let span = Span::Merge { least: SHORT_ROUND, most };
-                    crew.round(|| churn.run(span, |time, _| part(time)))?
-                }
+                None => crew.round_with_lead_in(|begin| {
+                    churn.run(Span::Merge { least: Duration::ZERO, most }, |_, _| 0.0)?;
+                    begin();
+                    churn.run(Span::Merge { least: SHORT_ROUND, most }, |time, _| part(time))
+                })?,
             };
             outcome?;
             *self.churned.get_or_insert_default() += measured;

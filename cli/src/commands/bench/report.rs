@@ -54,6 +54,8 @@ impl Report<'_> {
         }
         if let Some(churn) = &self.churn {
             line["quiet_mpps"] = self.rates.quiet.mpps().into();
+            line["on_core"] = measured.share_on_core().into();
+            line["quiet_on_core"] = self.rates.quiet.share_on_core().into();
             line["updates"] = churn.latencies.count().into();
             line["updates_per_s"] = churn.updates_per_s().into();
             line["update_p50_us"] = (churn.latencies.quantile(0.5) * 1e6).into();
@@ -102,6 +104,12 @@ impl Report<'_> {
         writeln!(
             out,
             "churn    {updates}, {pace:.1} a second; the rate is {kept:.1}% of the quiet {quiet}"
+        )?;
+        let [churned, quiet] =
+            [self.measured(), self.rates.quiet].map(|each| 100.0 * each.share_on_core());
+        writeln!(
+            out,
+            "cores    workers ran for {churned:.1}% of the time, and for {quiet:.1}% when quiet"
         )?;
         for (name, share) in [("p50", 0.5), ("p99", 0.99)] {
             let seconds = churn.latencies.quantile(share);

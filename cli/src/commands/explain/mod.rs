@@ -16,7 +16,7 @@ use crate::args::one_standard_input;
 use crate::capture::{Batch, Capture, Packets};
 use crate::error::Error;
 use crate::frame_options::FrameOptions;
-use crate::output::counted;
+use crate::output::{counted, warn};
 use crate::rule_file::{self, RuleSource};
 
 #[derive(Args)]
@@ -47,7 +47,7 @@ pub fn run(options: &Options, out: &mut impl Write) -> Result<(), Error> {
     if let Some(traffic) = &options.traffic {
         one_standard_input(&options.source, traffic)?;
     }
-    let (name, file) = rule_file::load_whole_and_warn(&options.source)?;
+    let (name, file) = rule_file::load_and_tell(&options.source, warn)?;
     let find = |wanted: &String| {
         let found = file.rules.iter().find(|parsed| parsed.rule.name() == wanted);
         found.ok_or_else(|| Error::in_file(&name, format!("no rule is named {wanted:?}")))
