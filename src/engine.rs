@@ -139,7 +139,8 @@ impl Engine {
         self.store.commit(transaction)
     }
 
-    /// Compiles all the rules into one table now, on this thread, unless they are in one already.
+    /// Compiles all the rules into one table now, on this thread, unless none has changed since
+    /// that was last done.
     pub fn merge(&self) {
         self.store.merge(Effort::Full);
     }

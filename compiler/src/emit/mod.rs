@@ -51,10 +51,9 @@ pub(crate) fn emit(
         .map(|(trees, shape)| Bed { shape: Arc::new(shape), items: Items::new(entries, trees) });
     let layout = Layout { beds: beds.collect(), bitmaps, predicates, role };
     let (table, beds) = layout.write(entries, None, byte_limit)?;
-    Ok((
-        table,
-        Stock { recipes, beds, predicates: Arc::new(predicates.save(&entries.lists)), role },
-    ))
+    let (predicates, intervals) =
+        (Arc::new(predicates.save(&entries.lists)), table.intervals.len());
+    Ok((table, Stock { recipes, beds, predicates, role, intervals }))
 }
 
 fn choose_predicates(

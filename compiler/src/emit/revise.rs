@@ -1,7 +1,7 @@
 //! Makes a table from an earlier one for nearly the same rules.
 //!
 //! Cuts, row shapes and predicates stay, so the rules that stay are neither read nor lowered: their
-//! rows are copied. Leaves and slots are packed anew, so a table does not wear. Bitmaps have no
+//! rows are copied. Leaves and slots are packed anew, so chains stay short. Bitmaps have no
 //! part that belongs to one rule, and are made again from all of theirs.
 
 use std::sync::Arc;
@@ -16,6 +16,9 @@ use super::{Layout, Role};
 use crate::lower::{self, Entries, EntryId};
 use crate::plan::{self, LeafKind, Placement, Recipe, Tenants, slots};
 
+/// The intervals of residual tests that revisions may add, beyond as many as there were.
+const SPARE_INTERVALS: usize = 4096;
+
 /// What a revision must know about a table, beyond what lookups do.
 pub(crate) struct Stock {
     /// Of all trees, in the order in which they chose their entries.
@@ -24,6 +27,8 @@ pub(crate) struct Stock {
     pub(super) beds: Vec<Bed>,
     pub(super) predicates: Arc<SavedPredicates>,
     pub(super) role: Role,
+    /// The number of intervals of residual tests when the table was compiled.
+    pub(super) intervals: usize,
 }
 
 /// How the rules of a table have changed.
@@ -67,6 +72,10 @@ impl Stock {
         rule: impl Fn(usize) -> &'a Rule,
         byte_limit: usize,
     ) -> Option<(Table, Self)> {
+        // Revisions only add intervals.
+        if table.intervals.len() > 2 * self.intervals + SPARE_INTERVALS {
+            return None;
+        }
         revision.redo_bitmaps(table);
         let added = revision.added.iter().map(|&rank| (rank as usize, rule(rank as usize)));
         let mut entries = lower::with_whole_lists(added, byte_limit).ok()?;
@@ -79,7 +88,7 @@ impl Stock {
         let layout = Layout { beds, bitmaps: &bitmaps, predicates: &predicates, role: self.role };
         let (table, beds) = layout.write(&entries, Some(table), byte_limit).ok()?;
         let (recipes, predicates) = (self.recipes.clone(), self.predicates.clone());
-        Some((table, Self { recipes, beds, predicates, role: self.role }))
+        Some((table, Self { recipes, beds, predicates, ..*self }))
     }
 
     /// Deals new entries out to the trees. Returns the forests of rows and the trees of bitmaps.

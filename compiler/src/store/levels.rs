@@ -32,9 +32,9 @@ const STALE_PLAN: usize = 10;
 pub(super) struct Levels {
     pub version: Version,
     cuts: Arc<Cuts>,
-    /// The table that a merge made.
+    /// What revises the first level.
     first: Option<Revisable>,
-    /// The latest table that a commit made.
+    /// What revises the last level, if a commit made it and it is small.
     last: Option<Revisable>,
     /// What the commits have saved since the last that recompiled more than a small level.
     savings: usize,
@@ -114,6 +114,9 @@ impl Levels {
         let levels = &mut next.version.levels;
         removed.iter().for_each(|rule| order::remove(levels, rule));
         levels.retain(|level| level.live() > 0);
+        for revisable in [&mut next.first, &mut next.last] {
+            revisable.take_if(|revisable| !levels.iter().any(|level| revisable.is_for(level)));
+        }
         order::check_conflicts(added, levels)?;
         if added.is_empty() {
             return Ok(next);

@@ -4,6 +4,7 @@ mod catalogue;
 mod levels;
 mod order;
 mod revisable;
+mod schedule;
 #[cfg(test)]
 mod tests;
 mod transaction;
@@ -11,6 +12,7 @@ mod upkeep;
 
 use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
 
 use flowcut_classifier::actions::Unenforced;
 use flowcut_classifier::counters::{Counters, Counts};
@@ -238,9 +240,16 @@ impl Workers {
 }
 
 impl Core {
-    /// Puts the rules into one level while commits go on.
-    fn merge(self: &Arc<Self>, effort: Effort) {
+    /// Returns how long it took, without the wait for another merge.
+    fn merge(self: &Arc<Self>, effort: Effort) -> Duration {
         let _only = lock(&self.one_merge);
+        let start = Instant::now();
+        self.merge_alone(effort);
+        start.elapsed()
+    }
+
+    /// Puts the rules into one level while commits go on.
+    fn merge_alone(self: &Arc<Self>, effort: Effort) {
         let snapshot = {
             let mut state = lock(&self.state);
             if state.levels.is_tidy() {

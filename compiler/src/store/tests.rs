@@ -119,3 +119,18 @@ fn additions_chosen_to_share_a_slot_are_not_revised_in() {
     state.add(colliding.take(9).map(host));
     assert!(state.levels.merged_quickly(LIMIT).is_none());
 }
+
+#[test]
+fn revisions_stop_when_they_have_piled_up_intervals() {
+    let mut state = State::of(hosts());
+    let ports = String::from_iter((0..1500).map(|port| format!("={} ", 2 * port)));
+    let revisions = (1..20).take_while(|host| {
+        let text = format!(
+            "route r{host} {{ match {{ source 192.0.2.{host}/32; source-port [ {ports}]; }} then {{ discard; }} }}"
+        );
+        state.add([text::parse(&text).unwrap().rules.remove(0).rule]);
+        state.levels.merged_quickly(LIMIT).map(|levels| state.levels = levels).is_some()
+    });
+    // Each appends the same 1,500 again.
+    assert_eq!(revisions.count(), 3);
+}

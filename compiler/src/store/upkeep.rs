@@ -7,16 +7,11 @@ use std::sync::{Arc, Condvar, Mutex};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
+use super::schedule::Schedule;
 use super::{Core, Effort, lock};
 
 /// Lets a few commits share one merge.
 const MERGE_DELAY: Duration = Duration::from_millis(20);
-/// The merger rests for this many times its last merge, unless changes pile up.
-const REST: u32 = 20;
-/// A full merge follows the quick ones when no commit has come for so long, or else after so long.
-/// Only it fits rows, predicates and the depth of parsing to the rules that are in force.
-const CALM: Duration = Duration::from_secs(1);
-const FULL_MERGE_EVERY: Duration = Duration::from_secs(60);
 /// Lets a few commits share one grace period.
 const RECLAIM_DELAY: Duration = Duration::from_millis(4);
 /// A grace period normally ends within two bursts.
@@ -105,35 +100,23 @@ fn give_way_to_commits() {
     let _ = rustix::process::nice(10);
 }
 
-/// The number of changes that are worth a merge. Each slows the workers for as long as it waits,
-/// and each merge does by its table's size, as that starts cold. The sum is least near here.
-fn pile(rules: usize) -> usize {
-    (rules / 2).isqrt()
-}
-
 /// Merges quickly for as long as commits keep coming, and then in full.
 fn merge(core: &Arc<Core>) {
-    let start = Instant::now();
-    let (mut merged, mut calm_from, mut rested_from) = (None, start, start);
+    let mut schedule = Schedule::new(Instant::now());
     loop {
         core.alarm.sleep(MERGE_DELAY);
         if core.is_closed.load(Relaxed) {
             return;
         }
-        let (changes, rules) = {
-            let state = lock(&core.state);
-            (state.levels.changes, state.catalogue.len())
-        };
-        let now = Instant::now();
-        let is_calm = merged == Some(changes);
-        if (is_calm && now >= calm_from) || now >= start + FULL_MERGE_EVERY {
-            return core.merge(Effort::Full);
+        let state = lock(&core.state);
+        let due = schedule.due(state.levels.changes, state.catalogue.len(), Instant::now());
+        drop(state);
+        let Some(effort) = due else { continue };
+        let took = core.merge(effort);
+        if effort == Effort::Full {
+            return;
         }
-        if !is_calm && (now >= rested_from || changes - merged.unwrap_or(0) >= pile(rules)) {
-            core.merge(Effort::Quick);
-            (merged, calm_from) = (Some(changes), now + CALM);
-            rested_from = Instant::now() + REST * now.elapsed();
-        }
+        schedule.rest(took, Instant::now());
     }
 }
 
