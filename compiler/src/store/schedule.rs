@@ -33,8 +33,10 @@ impl Schedule {
         if now >= self.calm_from.min(self.end) {
             return Some(Effort::Full);
         }
+        // Each change slows the workers for as long as it waits, and each merge does by its table's
+        // size, as that starts cold. The sum is least if about the root of the rules pile up.
         let waiting = changes - self.merged;
-        (waiting > 0 && (now >= self.rested_from || waiting >= pile(rules)))
+        (waiting > 0 && (now >= self.rested_from || waiting >= rules.isqrt()))
             .then_some(Effort::Quick)
     }
 
@@ -44,17 +46,11 @@ impl Schedule {
     }
 }
 
-/// The number of changes that are worth a merge. Each slows the workers for as long as it waits,
-/// and each merge does by its table's size, as that starts cold. The sum is least near here.
-fn pile(rules: usize) -> usize {
-    (rules / 2).isqrt()
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
 
-    const RULES: usize = 20_000;
+    const RULES: usize = 10_000;
 
     /// A schedule whose first merge, of one change, took 2 s; and the times from its end.
     fn after_a_slow_merge() -> (Schedule, impl Fn(u64) -> Instant) {
