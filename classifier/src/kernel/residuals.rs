@@ -35,7 +35,7 @@ pub(super) fn settle(
                 break;
             }
             let tests = || &leaves.residuals[leaves.first_tests[leaf * width + row] as usize..];
-            let is_exact = marks[row] & Mark::EXACT != 0;
+            let is_exact = Mark(marks[row]).is_exact();
             if removed.is_none_or(|all| !all.has(Mark(marks[row])))
                 && (is_exact || passes(table, tests(), &scratch.keys, packet))
             {

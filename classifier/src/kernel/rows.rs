@@ -131,7 +131,7 @@ fn scan<V: Vector>(
         }
         let found = misses.first_zero(marks, best[packet]);
         if let Some(removed) = doubts
-            && (found & Mark::EXACT == 0
+            && (!Mark(found).is_exact()
                 || (has_floors && removed.is_some_and(|all| all.has(Mark(found)))))
         {
             let survivors = misses.zero_words();

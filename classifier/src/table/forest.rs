@@ -84,11 +84,11 @@ impl SlotFormat {
         Self { leaf_mask: (1 << leaf_bits) - 1, bound_at, bound_scale }
     }
 
-    /// A slot or link to `leaf`, where no rule of the chain is better than `best`.
-    pub fn slot(&self, leaf: usize, best: Mark, more: bool, filter: u8) -> u32 {
+    /// A slot or link to `leaf`, where no rule of the chain is better than `best`. Its filter is empty.
+    pub fn slot(&self, leaf: usize, best: Mark, more: bool) -> u32 {
         let bound = (best.0 & !Mark::FLAGS) >> self.bound_scale << self.bound_at;
         let more = if more { Self::MORE } else { 0 };
-        bound | (leaf as u32) << Self::LEAF_AT | more | u32::from(filter)
+        bound | (leaf as u32) << Self::LEAF_AT | more
     }
 
     /// The leaf that a slot or link names.

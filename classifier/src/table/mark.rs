@@ -48,7 +48,7 @@ impl Mark {
     }
 
     /// Whether its row says all that there is to test.
-    #[inline]
+    #[inline(always)]
     pub fn is_exact(self) -> bool {
         self.0 & Self::EXACT != 0
     }

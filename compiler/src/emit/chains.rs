@@ -159,8 +159,7 @@ impl<'a> Slots<'a> {
         let format = SlotFormat::new(leaf_count, worst);
         let link_count = if chains.stops.iter().any(|stop| stop.more) { leaf_count } else { 0 };
         let links = words.append(link_count, 0)?;
-        let to =
-            |stop: &Stop, filter| format.slot(stop.leaf as usize, stop.best, stop.more, filter);
+        let to = |stop: &Stop| format.slot(stop.leaf as usize, stop.best, stop.more);
         let mut stops = chains.stops.split_inclusive(|stop| !stop.more);
         let mut trees = Vec::with_capacity(self.0.len());
         for tree in &self.0 {
@@ -168,9 +167,9 @@ impl<'a> Slots<'a> {
             let (mut best, mut sieve) = (Mark::NONE, Sieve::default());
             for ((_, chain), stops) in tree.chains().zip(&mut stops) {
                 best = best.min(stops[0].best);
-                words.all[slots + slots::slot(chain[0].hash, tree.bits)] = to(&stops[0], 0);
+                words.all[slots + slots::slot(chain[0].hash, tree.bits)] = to(&stops[0]);
                 for pair in stops.windows(2) {
-                    words.all[links + pair[0].leaf as usize] = to(&pair[1], 0);
+                    words.all[links + pair[0].leaf as usize] = to(&pair[1]);
                 }
             }
             for item in tree.items {

@@ -32,7 +32,6 @@ pub(crate) struct Stock {
 }
 
 /// How the rules of a table have changed.
-#[derive(Default)]
 pub(crate) struct Revision {
     /// For each old rank the new one, or `GONE`.
     pub ranks: Vec<u32>,

@@ -145,9 +145,8 @@ impl Levels {
         let [_, later @ ..] = &levels[..] else { return None };
         let level = later.last()?;
         let size = later.iter().map(Level::live).sum::<usize>() + added.len();
-        let revised = last.revised + added.len() + level.compiled().rules.len() - level.live();
         if level.live() >= RECENT_LEVEL
-            || revised > level.live() / 2 + 4
+            || last.revised_after(level, added) > level.live() / 2 + 4
             || (later.len() > 1 && size <= self.affordable())
         {
             return None;

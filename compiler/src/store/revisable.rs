@@ -25,6 +25,11 @@ impl Revisable {
         self.table.as_ptr() == Arc::as_ptr(level.compiled())
     }
 
+    /// What `revised` would be after `revise`.
+    pub fn revised_after(&self, level: &Level, added: &[Shared]) -> usize {
+        self.revised + added.len() + level.compiled().rules.len() - level.live()
+    }
+
     /// The level with `added`, which is sorted, and without its removed rules. `None` if it has to
     /// be compiled instead.
     pub fn revise(
@@ -60,7 +65,7 @@ impl Revisable {
         }
         let (table, stock) =
             self.stock.revise(&old.table, revision, |rank| &**rules[rank], byte_limit)?;
-        let revised = self.revised + added.len() + old.rules.len() - level.live();
+        let revised = self.revised_after(level, added);
         let level = Level::new(Compiled { table, rules, ids });
         let next = Self { revised, ..Self::new(&level, stock) };
         Some((level, next))
