@@ -41,7 +41,8 @@ pub struct Stats {
     pub rules: usize,
     /// The memory that lookups read.
     pub bytes: usize,
-    /// The number of tables: more than one while recent changes wait to be merged.
+    /// The number of tables: more than one while additions that did not fit into the first wait
+    /// to be merged.
     pub tables: usize,
     /// The number of merges so far.
     pub merges: u64,
@@ -133,8 +134,8 @@ impl Engine {
     /// Applies all of a transaction, or none of it. Every burst that begins after this returns
     /// sees the result.
     ///
-    /// A small change is compiled apart from the other rules. Two background threads, which the
-    /// first change starts, merge it in later and free the tables that no worker sees any more.
+    /// A small change compiles only its own rules. Two background threads, which the first change
+    /// starts, merge it with the others later and free the tables that no worker sees any more.
     pub fn commit(&self, transaction: Transaction) -> Result<(), Error> {
         self.store.commit(transaction)
     }
@@ -143,6 +144,12 @@ impl Engine {
     /// that was last done.
     pub fn merge(&self) {
         self.store.merge(Effort::Full);
+    }
+
+    /// For benchmarks, which must charge a merge to the changes that caused it.
+    #[doc(hidden)]
+    pub fn is_merging(&self) -> bool {
+        self.store.is_merging()
     }
 
     /// Reads a frame as the workers do: only as deep as the rules look.

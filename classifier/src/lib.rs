@@ -10,8 +10,6 @@ mod kernel;
 mod key;
 mod packet;
 pub mod pool;
-mod removals;
-mod standing;
 pub mod swap;
 pub mod table;
 mod verdict;

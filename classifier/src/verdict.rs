@@ -3,7 +3,7 @@
 use std::fmt;
 
 use crate::Fault;
-use crate::table::Mark;
+use crate::table::{Mark, Seat};
 
 /// What the rules say of one packet. The default is a clean miss.
 ///
@@ -14,8 +14,9 @@ pub struct Verdict(u32);
 
 impl Verdict {
     const LEVEL_AT: u32 = 30;
+    const FAULT_AT: u32 = Mark::EXACT.ilog2();
 
-    /// The level and the fault's code lie in bits that a mark leaves clear.
+    /// The level lies above a mark, and the fault's code among its flags, from `EXACT` up.
     #[inline(always)]
     pub(crate) fn new(level: usize, mark: Mark) -> Self {
         Self((level as u32) << Self::LEVEL_AT | mark.0 & !Mark::EXACT)
@@ -23,7 +24,7 @@ impl Verdict {
 
     #[inline(always)]
     pub(crate) fn with_fault(self, code: u32) -> Self {
-        Self(self.0 | (code & 0xF) << 4)
+        Self(self.0 | (code & 0xF) << Self::FAULT_AT)
     }
 
     #[inline(always)]
@@ -38,14 +39,14 @@ impl Verdict {
 
     /// The place of the rule in its level.
     #[inline(always)]
-    pub(crate) fn rank(self) -> Option<usize> {
-        Mark(self.0 << 2 >> 2).rank()
+    pub(crate) fn seat(self) -> Seat {
+        Mark(self.0 << 2 >> 2).seat()
     }
 
     /// Whether any rule applies.
     #[inline]
     pub fn is_match(self) -> bool {
-        self.rank().is_some()
+        self.seat() != Mark::NONE.seat()
     }
 
     /// Whether any applied rule drops the packet, those reached by `continue` included.
@@ -63,7 +64,7 @@ impl Verdict {
     /// What was wrong with the frame, if anything. It can accompany a match or a miss.
     #[inline]
     pub fn fault(self) -> Option<Fault> {
-        Fault::from_code(self.0 >> 4 & 0xF)
+        Fault::from_code(self.0 >> Self::FAULT_AT & 0xF)
     }
 }
 

@@ -71,7 +71,8 @@ fn nodes(table: &Table) -> Vec<String> {
                     RangeWord::Whole(_) => "whole".to_owned(),
                     RangeWord::Packed(..) => "packed".to_owned(),
                 });
-                let residuals = (!rows.residuals.is_empty()).then(|| "residuals".to_owned());
+                let residuals =
+                    (!table.arena.get(rows.first_tests).is_empty()).then(|| "residuals".to_owned());
                 let size = format!("{}+{}", rows.ranges.len(), rows.predicate_words.len());
                 ("rows", words.chain(residuals).chain([size]).collect::<Vec<_>>())
             }
@@ -82,7 +83,7 @@ fn nodes(table: &Table) -> Vec<String> {
         traits.push(format!("{:?}", forest.width));
         traits
             .extend(forest.trees.iter().map(|tree| format!("{} cut words", tree.cut.masks.len())));
-        traits.extend((!forest.links.is_empty()).then(|| "chained".to_owned()));
+        traits.extend((!table.arena.get(forest.links).is_empty()).then(|| "chained".to_owned()));
         nodes.extend(traits.iter().map(|each| format!("{kind} {each}")));
     }
     nodes
@@ -226,7 +227,7 @@ fn later_levels_of_any_size_agree_at_every_burst_length() {
         let version = store.inspect(Version::clone);
         let forests = version.levels[1..].iter().flat_map(|level| &level.compiled().table.forests);
         sieves_are_full
-            .extend(forests.flat_map(|forest| &forest.trees).map(|tree| tree.sieve.is_full()));
+            .extend(forests.flat_map(|forest| &forest.trees).map(|tree| tree.sieve.is_none()));
         let version = Arc::new(Published::new(version));
         assert!(
             compare(seed, &[kept, later].concat(), &|| version.reader(), &packets, lengths) > 0

@@ -114,7 +114,7 @@ fn check(engine: &Engine, worker: &mut Worker, model: &mut Model, packets: &[Hea
     }
 }
 
-/// One addition at a time revises the last level, also after its rules are replaced.
+/// One change at a time patches the first level or revises the last, also for rules just added.
 #[test]
 fn long_runs_of_single_changes_agree_with_the_reference_matcher() {
     let kernels = Vec::from_iter(Kernel::available());

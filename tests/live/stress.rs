@@ -2,7 +2,6 @@
 
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
 
-use flowcut::rules::Rule;
 use flowcut::{Engine, Transaction, Verdict};
 
 use crate::{on_port, to_port};
@@ -10,20 +9,32 @@ use crate::{on_port, to_port};
 const FLIPPING: u16 = 40;
 const STEADY: u16 = 400;
 
-/// Each of a set's rules carries the set's number as its rate.
-fn set(number: u64) -> impl Iterator<Item = Rule> {
-    (0..FLIPPING).map(move |port| {
-        on_port(&format!("set{}-{port}", number % 2), port, &format!("rate-limit {number}"))
-    })
+#[test]
+fn no_burst_sees_a_mixture_or_a_stale_set_and_no_count_is_lost() {
+    // So large a change always makes a level.
+    flip_under_workers(&Vec::from_iter(0..FLIPPING), 50);
 }
 
 #[test]
-fn no_burst_sees_a_mixture_or_a_stale_set_and_no_count_is_lost() {
-    let steady = (FLIPPING..FLIPPING + STEADY)
+fn nor_does_any_while_its_table_is_patched() {
+    // A table has seats for three patches to the same rules, so the fourth flip makes a level.
+    flip_under_workers(&[0, 90, 180, 270, 360], 4);
+}
+
+fn flip_under_workers(flipping: &[u16], flips_per_merge: u64) {
+    // Each of a set's rules carries the set's number as its rate.
+    let set = |number: u64| {
+        let action = format!("rate-limit {number}");
+        flipping
+            .iter()
+            .map(move |&port| on_port(&format!("set{}-{port}", number % 2), port, &action))
+    };
+    let ports = 0..STEADY + flipping.len() as u16;
+    let steady = (ports.clone().filter(|port| !flipping.contains(port)))
         .map(|port| on_port(&format!("steady-{port}"), port, "discard"));
     let engine = Engine::builder().build(steady.chain(set(1))).unwrap();
-    // Longer than one pass of the stages, with the flipping rules at both ends.
-    let packets = Vec::from_iter((0..FLIPPING + STEADY).chain(0..FLIPPING).map(to_port));
+    // Longer than one pass of the stages, with flipping rules at both ends.
+    let packets = Vec::from_iter(ports.chain(flipping.iter().copied()).map(to_port));
     let (committed, bursts, is_done) =
         (AtomicU64::new(1), AtomicU64::new(0), AtomicBool::new(false));
 
@@ -41,7 +52,7 @@ fn no_burst_sees_a_mixture_or_a_stale_set_and_no_count_is_lost() {
                 let sets = Vec::from_iter(
                     rates.map(|rate| rate.per_second() as u64).filter(|&rate| rate != 0),
                 );
-                assert_eq!(sets, [sets[0]; 2 * FLIPPING as usize]);
+                assert_eq!(sets, vec![sets[0]; 2 * flipping.len()]);
                 assert!(sets[0] >= at_least, "set {} after set {at_least}", sets[0]);
                 sets_seen += usize::from(sets[0] != last);
                 last = sets[0];
@@ -57,8 +68,10 @@ fn no_burst_sees_a_mixture_or_a_stale_set_and_no_count_is_lost() {
             }
             engine.commit(flip).unwrap();
             committed.store(number, SeqCst);
-            if number % 50 == 0 {
+            if number % flips_per_merge == 0 {
                 engine.merge();
+            }
+            if number % 50 == 0 {
                 let target = bursts.load(SeqCst) + 4;
                 while bursts.load(SeqCst) < target
                     && !workers.iter().any(|worker| worker.is_finished())

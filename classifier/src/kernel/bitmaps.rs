@@ -5,17 +5,17 @@ use std::ops::Range;
 
 use super::scratch::{BITMAP_VISITS, Scratch, packet_of};
 use super::simd::{InstructionSet, Vector};
-use crate::removals::Removals;
-use crate::table::{BitmapLeaves, MapForm, Mark, SlotFormat, Table, ValueMap};
+use super::subsets::Bits;
+use crate::table::{BitmapLeaves, MapForm, Mark, SlotFormat, ValueMap};
+use crate::version::{Removals, View};
 
 /// Takes a group of visits through one field after another. Each lookup is a chain of loads, and
 /// in this order many chains overlap.
 #[inline(always)]
 pub(super) fn visit<I: InstructionSet, V: Vector>(
-    table: &Table,
+    View { table, removed_in_bitmaps: removed, .. }: View<'_>,
     format: SlotFormat,
     leaves: &BitmapLeaves,
-    removed: Option<&Removals>,
     visits: usize,
     scratch: &mut Scratch,
 ) {
@@ -80,26 +80,24 @@ fn take_first<V: Vector>(
         if scratch.has_floors {
             let passed = marks.partition_point(|&mark| mark <= scratch.floors[packet]);
             V::load(words).and(V::load(&bits_from(passed))).store(words);
-            if let Some(removed) = removed {
-                clear_leading_removed(&mut words[..V::WORDS], marks, removed);
-            }
         }
         let word = V::load(words).nonzero_words().trailing_zeros() as usize % V::WORDS;
         let first = marks[32 * word + words[word].trailing_zeros() as usize % 32];
-        let found = select_unpredictable(words[word] == 0, Mark::VACANT.0, first);
+        let mut found = select_unpredictable(words[word] == 0, Mark::VACANT.0, first);
+        if let Some(removed) = removed.filter(|all| all.has(Mark(found).seat())) {
+            found = first_in_force(&words[..V::WORDS], marks, removed);
+        }
         scratch.best[packet] = scratch.best[packet].min(found);
     }
 }
 
-fn clear_leading_removed(words: &mut [u32], marks: &[u32], removed: &Removals) {
-    for (word, marks) in words.iter_mut().zip(marks.chunks(32)) {
-        while *word != 0 {
-            if !removed.has(Mark(marks[word.trailing_zeros() as usize])) {
-                return;
-            }
-            *word &= *word - 1;
-        }
-    }
+#[cold]
+fn first_in_force(survivors: &[u32], marks: &[u32], removed: &Removals) -> u32 {
+    let of_word = |(&word, marks): (&u32, &[u32])| {
+        let mut marks = Bits(word.into()).map(|bit| marks[bit]);
+        marks.find(|&mark| !removed.has(Mark(mark).seat()))
+    };
+    survivors.iter().zip(marks.chunks(32)).find_map(of_word).unwrap_or(Mark::VACANT.0)
 }
 
 fn bits_from(first: usize) -> [u32; 16] {

@@ -6,7 +6,6 @@ mod bitmaps;
 mod later;
 mod load;
 mod predicates;
-mod removed;
 mod residuals;
 mod rivals;
 mod rows;
@@ -25,8 +24,8 @@ pub(crate) use scratch::{Column, Scratch};
 use simd::InstructionSet;
 
 use crate::packet::Packets;
-use crate::removals::Removals;
-use crate::table::{Depth, Table};
+use crate::table::Depth;
+use crate::version::View;
 
 /// An instruction set that this processor has. Every kernel gives the same verdicts.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -125,20 +124,14 @@ entry! {
 }
 
 entry! {
-    /// Finds the mark of each packet's best match in the table. Only a resumed search may be told
-    /// of removed rules, which it then passes over.
-    search(table: &Table, removed: Option<&Removals>) = search::search
+    /// Finds the mark of each packet's best match in force.
+    search(view: View<'_>) = search::search
 }
 
 entry! {
     /// As `search`, in a later level: it may pass over what cannot beat a packet's rival.
     /// Lists the packets that have a match, and counts them.
-    search_later(table: &Table, rivals: Rivals<'_>, matched: &mut [u32]) -> usize = later::search
-}
-
-entry! {
-    /// Lists the packets for which the last search found a removed rule, and counts them.
-    list_removed(removals: &Removals, packets: &mut [u32]) -> usize = removed::list
+    search_later(view: View<'_>, rivals: Rivals<'_>, matched: &mut [u32]) -> usize = later::search
 }
 
 impl fmt::Debug for Kernel {

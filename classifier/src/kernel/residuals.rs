@@ -3,8 +3,8 @@
 use bytemuck::Zeroable;
 
 use super::scratch::{Keys, Scratch, packet_of};
-use crate::removals::Removals;
-use crate::table::{Mark, Residual, RowLeaves, SlotFormat, Table};
+use crate::table::{Mark, Residual, RowLeaves, SlotFormat};
+use crate::version::View;
 
 /// A visit whose first surviving row has residual tests, or is a removed rule's.
 #[derive(Clone, Copy, Zeroable)]
@@ -17,15 +17,15 @@ pub(super) struct Unsettled {
 /// Gives each unsettled visit's packet the first survivor in force that passes its tests.
 #[inline(never)]
 pub(super) fn settle(
-    table: &Table,
+    View { table, removed_in_rows: removed, .. }: View<'_>,
     format: SlotFormat,
     leaves: &RowLeaves,
-    removed: Option<&Removals>,
     width: usize,
     count: usize,
     scratch: &mut Scratch,
 ) {
-    let words = &table.arena.words()[leaves.words.start as usize..];
+    let (words, first_tests) = (table.arena.get(leaves.words), table.arena.get(leaves.first_tests));
+    let (tests, intervals) = (table.arena.get(table.residuals), table.arena.get(table.intervals));
     for &Unsettled { visit, mut survivors } in &scratch.unsettled[..count] {
         let (leaf, packet) = (format.leaf(visit), packet_of(visit));
         let marks = &words[((leaf + 1) * leaves.vectors() - 1) * width..];
@@ -34,10 +34,10 @@ pub(super) fn settle(
             if marks[row] >= scratch.best[packet] {
                 break;
             }
-            let tests = || &leaves.residuals[leaves.first_tests[leaf * width + row] as usize..];
+            let tests = || &tests[first_tests[leaf * width + row] as usize..];
             let is_exact = Mark(marks[row]).is_exact();
-            if removed.is_none_or(|all| !all.has(Mark(marks[row])))
-                && (is_exact || passes(table, tests(), &scratch.keys, packet))
+            if removed.is_none_or(|all| !all.has(Mark(marks[row]).seat()))
+                && (is_exact || passes(tests(), intervals, &scratch.keys, packet))
             {
                 scratch.best[packet] = marks[row] | Mark::EXACT;
                 break;
@@ -49,16 +49,15 @@ pub(super) fn settle(
 
 /// Whether the packet passes the tests up to the first that is a row's last.
 #[inline(always)]
-fn passes(table: &Table, tests: &[Residual], keys: &Keys, packet: usize) -> bool {
+fn passes(tests: &[Residual], intervals: &[[u64; 2]], keys: &Keys, packet: usize) -> bool {
     for test in tests {
         let value = keys.read(test.span, packet);
-        let intervals =
-            &table.intervals[test.intervals.start as usize..test.intervals.end as usize];
-        let candidate = intervals.get(intervals.partition_point(|&(_, high)| high < value));
-        if candidate.is_none_or(|&(low, _)| value < low) {
+        let intervals = &intervals[test.intervals[0] as usize..test.intervals[1] as usize];
+        let candidate = intervals.get(intervals.partition_point(|&[_, high]| high < value));
+        if candidate.is_none_or(|&[low, _]| value < low) {
             return false;
         }
-        if test.last {
+        if test.last != 0 {
             break;
         }
     }

@@ -3,7 +3,7 @@
 use super::scratch::Column;
 use super::simd::{Lanes, vectors};
 use super::subsets::{PacketSet, VectorSet};
-use crate::table::Mark;
+use crate::table::{Mark, Seat};
 
 /// Moves `Mark::CONTINUES` above every mark: behind a rule that continues, any rule may apply.
 const LIFT: u32 = 29;
@@ -50,11 +50,12 @@ impl Rivals<'_> {
     /// So many of the first level's rules come before any whose mark is `bound` or more.
     #[inline(always)]
     fn place(self, bound: Mark) -> u32 {
-        self.places.get(bound.rank().unwrap_or(usize::MAX)).copied().unwrap_or(0)
+        self.places.get(bound.seat().rank().unwrap_or(usize::MAX)).copied().unwrap_or(0)
     }
 }
 
+/// A guest in the same gap may come before the later rule or after it.
 #[inline(always)]
-fn last_mark_before(rank: u32) -> u32 {
-    Mark::of_rank(rank as usize).0 - 1
+fn last_mark_before(gap: u32) -> u32 {
+    Mark(0).at(Seat::in_gap(gap as usize)[0]).0 - 1
 }

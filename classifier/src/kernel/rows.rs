@@ -4,8 +4,8 @@ use super::predicates::field;
 use super::residuals::{self, Unsettled};
 use super::scratch::{MAX_VISITS, Scratch, packet_of};
 use super::simd::{InstructionSet, Lanes, Vector, prefetch};
-use crate::removals::Removals;
-use crate::table::{Mark, RangeWord, RowLeaves, SlotFormat, Table};
+use crate::table::{Mark, RangeWord, RowLeaves, SlotFormat};
+use crate::version::{Removals, View};
 
 /// How many visits ahead a leaf is fetched.
 const AHEAD: usize = 10;
@@ -42,18 +42,16 @@ pub(super) fn pack_words<L: Lanes>(
 /// Picks a loop that is unrolled for the row's size, where there is one.
 #[inline(always)]
 pub(super) fn visit<I: InstructionSet, V: Vector>(
-    table: &Table,
+    view: View<'_>,
     format: SlotFormat,
     leaves: &RowLeaves,
-    removed: Option<&Removals>,
     visits: usize,
     scratch: &mut Scratch,
 ) {
-    let words = &table.arena.words()[leaves.words.start as usize..leaves.words.end as usize];
-    let has_doubts = !leaves.residuals.is_empty() || removed.is_some();
-    let doubts = has_doubts.then_some(removed);
+    let (arena, removed) = (&view.table.arena, view.removed_in_rows);
+    let (words, is_exact) = (arena.get(leaves.words), arena.get(leaves.first_tests).is_empty());
     macro_rules! scan {
-        ($ranges:expr, $predicates:expr, $has_floors:expr) => {
+        ($ranges:expr, $predicates:expr, $has_floors:expr, $removed:expr) => {
             I::apart(
                 scratch,
                 #[inline(always)]
@@ -63,7 +61,7 @@ pub(super) fn visit<I: InstructionSet, V: Vector>(
                         format,
                         ($ranges, $predicates),
                         $has_floors,
-                        doubts,
+                        (is_exact, $removed),
                         visits,
                         scratch,
                     )
@@ -71,32 +69,33 @@ pub(super) fn visit<I: InstructionSet, V: Vector>(
             )
         };
     }
-    let unsettled = match (leaves.ranges.len(), leaves.predicate_words.len(), scratch.has_floors) {
-        (1, 1, false) => scan!(1, 1, false),
-        (2, 1, false) => scan!(2, 1, false),
-        (3, 1, false) => scan!(3, 1, false),
-        (4, 1, false) => scan!(4, 1, false),
-        (5, 1, false) => scan!(5, 1, false),
-        (6, 1, false) => scan!(6, 1, false),
-        (7, 1, false) => scan!(7, 1, false),
-        (8, 1, false) => scan!(8, 1, false),
-        (4, 2, false) => scan!(4, 2, false),
-        (ranges, predicates, has_floors) => scan!(ranges, predicates, has_floors),
+    let has_floors = scratch.has_floors;
+    let is_plain = !has_floors && removed.is_none();
+    let unsettled = match (leaves.ranges.len(), leaves.predicate_words.len(), is_plain) {
+        (1, 1, true) => scan!(1, 1, false, None),
+        (2, 1, true) => scan!(2, 1, false, None),
+        (3, 1, true) => scan!(3, 1, false, None),
+        (4, 1, true) => scan!(4, 1, false, None),
+        (5, 1, true) => scan!(5, 1, false, None),
+        (6, 1, true) => scan!(6, 1, false, None),
+        (7, 1, true) => scan!(7, 1, false, None),
+        (8, 1, true) => scan!(8, 1, false, None),
+        (4, 2, true) => scan!(4, 2, false, None),
+        (ranges, predicates, _) => scan!(ranges, predicates, has_floors, removed),
     };
     if unsettled > 0 {
-        residuals::settle(table, format, leaves, removed, V::WORDS, unsettled, scratch);
+        residuals::settle(view, format, leaves, V::WORDS, unsettled, scratch);
     }
 }
 
-/// Returns the number of visits that it left unsettled. It has no `doubts` if every row is exact
-/// and in force.
+/// Returns the number of visits that it left unsettled.
 #[inline(always)]
 fn scan<V: Vector>(
     leaves: &[u32],
     format: SlotFormat,
     (ranges, predicates): (usize, usize),
     has_floors: bool,
-    doubts: Option<Option<&Removals>>,
+    (is_exact, removed): (bool, Option<&Removals>),
     visits: usize,
     scratch: &mut Scratch,
 ) -> usize {
@@ -130,9 +129,8 @@ fn scan<V: Vector>(
             misses = misses.or(V::load(marks).at_most(V::splat(floors[packet])));
         }
         let found = misses.first_zero(marks, best[packet]);
-        if let Some(removed) = doubts
-            && (!Mark(found).is_exact()
-                || (has_floors && removed.is_some_and(|all| all.has(Mark(found)))))
+        if (!is_exact && !Mark(found).is_exact())
+            || removed.is_some_and(|all| all.has(Mark(found).seat()))
         {
             let survivors = misses.zero_words();
             unsettled[unsettled_count % MAX_VISITS] = Unsettled { visit, survivors };

@@ -1,22 +1,21 @@
 //! Takes a whole burst through each tree, stage by stage. No branch depends on a packet: those
 //! with nothing to gain from a leaf are compressed away.
 
+use std::sync::atomic::Ordering::Relaxed;
+
 use super::scratch::{Keys, MAX_VISITS, Scratch, packet_of};
 use super::simd::{InstructionSet, Lanes, Vector, vectors};
 use super::{bitmaps, predicates, rows};
-use crate::removals::Removals;
-use crate::table::{Cut, Forest, Leaves, Mark, SlotFormat, Table, Tree, Width};
+use crate::swap::atomic::AtomicU32;
+use crate::table::{Arena, Cut, Forest, Leaves, Mark, SlotFormat, Tree, Width};
+use crate::version::View;
 
 #[inline(always)]
-pub(super) fn search<I: InstructionSet>(
-    table: &Table,
-    removed: Option<&Removals>,
-    scratch: &mut Scratch,
-) {
+pub(super) fn search<I: InstructionSet>(view: View<'_>, scratch: &mut Scratch) {
     forget_matches::<I::Lanes>(scratch);
-    predicates::evaluate::<I::Lanes>(table, vectors::<I::Lanes>(scratch.count), scratch);
-    for forest in &table.forests {
-        search_forest::<I>(table, forest, removed, scratch);
+    predicates::evaluate::<I::Lanes>(view.table, vectors::<I::Lanes>(scratch.count), scratch);
+    for forest in &view.table.forests {
+        search_forest::<I>(view, forest, scratch);
     }
 }
 
@@ -31,13 +30,8 @@ pub(super) fn forget_matches<L: Lanes>(scratch: &mut Scratch) {
 /// Each round lists visits from some trees, makes them, and keeps those that go on down a chain.
 /// Few, long loops are what keeps a short burst fast: the end of each is a branch that is missed.
 #[inline(always)]
-fn search_forest<I: InstructionSet>(
-    table: &Table,
-    forest: &Forest,
-    removed: Option<&Removals>,
-    scratch: &mut Scratch,
-) {
-    let arena = table.arena.words();
+fn search_forest<I: InstructionSet>(view: View<'_>, forest: &Forest, scratch: &mut Scratch) {
+    let arena = &view.table.arena;
     if let Leaves::Rows(leaves) = &forest.leaves {
         rows::pack_words::<I::Lanes>(leaves, vectors::<I::Lanes>(scratch.count), scratch);
     }
@@ -53,26 +47,27 @@ fn search_forest<I: InstructionSet>(
         if visits == 0 {
             return;
         }
-        visits = make_visits::<I>(table, forest, removed, visits, scratch);
+        visits = forest.rewind(arena, view.edition, &mut scratch.visits[..visits]);
+        visits = make_visits::<I>(view, forest, visits, scratch);
     }
 }
 
 /// Makes the listed visits, and lists in their place those that go on down a chain.
 #[inline(always)]
 pub(super) fn make_visits<I: InstructionSet>(
-    table: &Table,
+    view: View<'_>,
     forest: &Forest,
-    removed: Option<&Removals>,
     visits: usize,
     scratch: &mut Scratch,
 ) -> usize {
-    let chained = list_chained::<I::Lanes>(forest, visits, scratch);
+    let links = view.table.arena.get(forest.links);
+    let chained = if links.is_empty() { 0 } else { list_chained::<I::Lanes>(visits, scratch) };
     match forest.width {
-        Width::Four => visit::<I, I::Four>(table, forest, removed, visits, scratch),
-        Width::Eight => visit::<I, I::Eight>(table, forest, removed, visits, scratch),
-        Width::Sixteen => visit::<I, I::Sixteen>(table, forest, removed, visits, scratch),
+        Width::Four => visit::<I, I::Four>(view, forest, visits, scratch),
+        Width::Eight => visit::<I, I::Eight>(view, forest, visits, scratch),
+        Width::Sixteen => visit::<I, I::Sixteen>(view, forest, visits, scratch),
     }
-    follow_links(forest, table.arena.words(), chained, scratch)
+    follow_links(forest.format, links, chained, scratch)
 }
 
 /// Evaluates an expression with a tree's masks, whose number is a constant if it is small.
@@ -120,11 +115,11 @@ pub(super) fn hash<L: Lanes>(multiplier: u32, masks: &[(u8, u32)], keys: &Keys, 
 pub(super) fn find_leaves<L: Lanes>(
     tree: &Tree,
     format: SlotFormat,
-    arena: &[u32],
+    arena: &Arena,
     visits: usize,
     scratch: &mut Scratch,
 ) -> usize {
-    let slots = &arena[tree.slots as usize..][..1 << tree.slot_bits];
+    let slots = tree.slots(arena);
     with_short_masks!(tree, |masks| probe::<L>(tree, masks, format, slots, visits, scratch))
 }
 
@@ -133,7 +128,7 @@ fn probe<L: Lanes>(
     tree: &Tree,
     masks: &[(u8, u32)],
     format: SlotFormat,
-    slots: &[u32],
+    slots: &[AtomicU32],
     mut visits: usize,
     scratch: &mut Scratch,
 ) -> usize {
@@ -142,15 +137,15 @@ fn probe<L: Lanes>(
     for first in vectors::<L>(scratch.count) {
         let place = hash::<L>(multiplier, masks, &scratch.keys, first).shift_right(spare_bits);
         let slot = if masks.is_empty() {
-            L::splat(slots[0])
+            L::splat(slots[0].load(Relaxed))
         } else {
-            place.shift_right(SlotFormat::FILTER_BITS).gather(slots)
+            place.shift_right(SlotFormat::FILTER_BITS).gather_atomic(slots)
         };
         let filter = place.and(L::splat(7)).power_of_two();
         let bound = slot.shift_right(format.bound_at).shift_left(format.bound_scale);
         let wanted = slot.intersects(filter) & bound.less_than(L::load(&scratch.best[first..]));
         let packets = L::lane_numbers().or(L::splat(first as u32));
-        let visit = slot.and(L::splat(!0xFF)).or(packets);
+        let visit = slot.and(L::splat(!SlotFormat::FILTER)).or(packets);
         visits += visit.compress(wanted, &mut scratch.visits[visits..]);
     }
     visits
@@ -158,22 +153,17 @@ fn probe<L: Lanes>(
 
 #[inline(always)]
 fn visit<I: InstructionSet, V: Vector>(
-    table: &Table,
+    view: View<'_>,
     forest: &Forest,
-    removed: Option<&Removals>,
     visits: usize,
     scratch: &mut Scratch,
 ) {
     match &forest.leaves {
-        Leaves::Rows(leaves) => {
-            rows::visit::<I, V>(table, forest.format, leaves, removed, visits, scratch)
-        }
+        Leaves::Rows(leaves) => rows::visit::<I, V>(view, forest.format, leaves, visits, scratch),
         Leaves::Bitmaps(leaves) => I::apart(
             scratch,
             #[inline(always)]
-            |scratch| {
-                bitmaps::visit::<I, V>(table, forest.format, leaves, removed, visits, scratch)
-            },
+            |scratch| bitmaps::visit::<I, V>(view, forest.format, leaves, visits, scratch),
         ),
     }
 }
@@ -181,10 +171,7 @@ fn visit<I: InstructionSet, V: Vector>(
 /// Lists the visits whose chain goes on. Doing so before they are made lets the processor run
 /// ahead into the next round.
 #[inline(always)]
-fn list_chained<L: Lanes>(forest: &Forest, visits: usize, scratch: &mut Scratch) -> usize {
-    if forest.links.is_empty() {
-        return 0;
-    }
+fn list_chained<L: Lanes>(visits: usize, scratch: &mut Scratch) -> usize {
     let mut chained = 0;
     for first in (0..visits.min(MAX_VISITS)).step_by(L::WORDS) {
         let visit = L::load(&scratch.visits[first..]);
@@ -197,13 +184,12 @@ fn list_chained<L: Lanes>(forest: &Forest, visits: usize, scratch: &mut Scratch)
 
 /// Lists a visit to the next leaf of each chain that might still hold a better match.
 #[inline(always)]
-fn follow_links(forest: &Forest, arena: &[u32], chained: usize, scratch: &mut Scratch) -> usize {
-    let links = &arena[forest.links.start as usize..forest.links.end as usize];
+fn follow_links(format: SlotFormat, links: &[u32], chained: usize, scratch: &mut Scratch) -> usize {
     let mut kept = 0;
     for &visit in &scratch.chained[..chained] {
-        let (link, packet) = (links[forest.format.leaf(visit)], packet_of(visit));
+        let (link, packet) = (links[format.leaf(visit)], packet_of(visit));
         scratch.visits[kept] = link | packet as u32;
-        kept += usize::from(forest.format.bound(link) < scratch.best[packet]);
+        kept += usize::from(format.bound(link) < scratch.best[packet]);
     }
     kept
 }

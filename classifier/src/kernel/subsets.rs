@@ -82,7 +82,7 @@ impl<L: Lanes> Iterator for VectorSet<L> {
 
 /// It yields the numbers of its set bits.
 #[derive(Clone, Copy)]
-struct Bits(u64);
+pub(super) struct Bits(pub u64);
 
 impl Iterator for Bits {
     type Item = usize;

@@ -9,7 +9,10 @@ pub const KEY_WORDS: usize = 49;
 pub(crate) const IP_WORDS: usize = 14;
 
 /// A run of bits in a key. One wider than 32 bits has its low word after `word`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(
+    Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, bytemuck::Pod, bytemuck::Zeroable,
+)]
+#[repr(C)]
 pub struct Span {
     /// The word's index.
     pub word: u8,

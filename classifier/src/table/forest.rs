@@ -2,41 +2,71 @@
 
 use std::ops::Range;
 
+use bytemuck::{Pod, Zeroable};
 use smallvec::SmallVec;
 
-use super::{MAX_PREDICATE_WORDS, Mark, Sieve, ValueMap};
+use super::{Arena, MAX_PREDICATE_WORDS, Mark, Provenance, Shelf, Sieve, ValueMap};
 use crate::layout::Span;
+use crate::swap::atomic::AtomicU32;
 
 /// Trees whose leaves have one shape and lie in one array, so that one loop visits them all.
-/// Places are word offsets into the table's arena.
 pub struct Forest {
     /// The trees, in the order in which they are searched.
     pub trees: Vec<Tree>,
     /// How a slot or a link names a leaf.
     pub format: SlotFormat,
     /// A link to each leaf's successor in its chain. Empty if no chain has two leaves.
-    pub links: Range<u32>,
+    pub links: Shelf<u32>,
+    /// The number of leaves before any patch.
+    pub compiled_leaves: usize,
+    /// For each of the others, where it came from.
+    pub history: Shelf<Provenance>,
     /// The number of words in one vector of a leaf.
     pub width: Width,
-    /// The leaves. Short chains share one, since testing a stranger's rules is harmless.
+    /// The leaves. Short chains of a tree share one, since testing a stranger's rules is harmless.
+    /// Two trees never do: a rule's packets would find it through the other after its removal.
     pub leaves: Leaves,
+}
+
+impl Forest {
+    /// The number of its leaves, with those of all patches.
+    pub fn leaves_by_now(&self, arena: &Arena) -> usize {
+        self.compiled_leaves + arena.get(self.history).len()
+    }
+
+    /// The leaves of a slot's chain.
+    pub fn chain(&self, arena: &Arena, slot: u32) -> impl Iterator<Item = usize> {
+        let next = |&link: &u32| {
+            (link & SlotFormat::MORE != 0).then(|| arena.get(self.links)[self.format.leaf(link)])
+        };
+        let head = (slot & SlotFormat::FILTER != 0).then_some(slot);
+        std::iter::successors(head, next).map(|link| self.format.leaf(link))
+    }
 }
 
 /// The way into a forest by one cut.
 pub struct Tree {
     /// The key bits that choose the slot.
     pub cut: Cut,
-    /// Where the `1 << slot_bits` slots start.
+    /// Where the `1 << slot_bits` slots start among the table's.
     pub slots: u32,
     /// The logarithm of the number of slots.
     pub slot_bits: u32,
     /// Whether its leaves are visited before the next tree is tried. That costs a loop, and pays
     /// if many packets then have a match that later trees cannot beat.
     pub is_visited_at_once: bool,
-    /// The least mark in it.
+    /// The least mark that it was compiled with.
     pub best: Mark,
-    /// The hashes of its cells.
-    pub sieve: Sieve,
+    /// The hashes of its cells, if it is in a later level and they are few enough.
+    pub sieve: Option<Box<Sieve>>,
+}
+
+impl Tree {
+    /// Its part of the table's.
+    #[inline(always)]
+    pub fn slots<'a>(&self, arena: &'a Arena) -> &'a [AtomicU32] {
+        &arena.slots()[self.slots as usize..][..1 << self.slot_bits]
+    }
 }
 
 /// A mask over several key words at once.
@@ -73,10 +103,11 @@ impl SlotFormat {
     pub const MAX_LEAVES: usize = 1 << 22;
     /// The number of hash bits that choose a bit of the filter.
     pub const FILTER_BITS: u32 = 3;
+    pub(crate) const FILTER: u32 = 0xFF;
     pub(crate) const MORE: u32 = 1 << 8;
     pub(crate) const LEAF_AT: u32 = 9;
 
-    /// The format for a forest of so many leaves, whose chains start at marks up to `worst`.
+    /// The format for a forest of up to so many leaves, whose chains start at marks up to `worst`.
     pub fn new(leaves: usize, worst: Mark) -> Self {
         let leaf_bits = leaves.next_power_of_two().ilog2();
         let bound_at = Self::LEAF_AT + leaf_bits;
@@ -86,9 +117,15 @@ impl SlotFormat {
 
     /// A slot or link to `leaf`, where no rule of the chain is better than `best`. Its filter is empty.
     pub fn slot(&self, leaf: usize, best: Mark, more: bool) -> u32 {
-        let bound = (best.0 & !Mark::FLAGS) >> self.bound_scale << self.bound_at;
+        // A patch's chain may start past the worst that the format was made for.
+        let bound = ((best.0 & !Mark::FLAGS) >> self.bound_scale).min(u32::MAX >> self.bound_at);
         let more = if more { Self::MORE } else { 0 };
-        bound | (leaf as u32) << Self::LEAF_AT | more
+        bound << self.bound_at | (leaf as u32) << Self::LEAF_AT | more
+    }
+
+    /// The same slot, with another leaf.
+    pub(super) fn moved(&self, slot: u32, leaf: usize) -> u32 {
+        slot & !(self.leaf_mask << Self::LEAF_AT) | (leaf as u32) << Self::LEAF_AT
     }
 
     /// The leaf that a slot or link names.
@@ -127,16 +164,14 @@ pub enum Leaves {
 /// 16-bit lanes; for each predicate word the predicates that the rule needs; and the marks.
 #[derive(Clone, Default)]
 pub struct RowLeaves {
-    /// Where the leaves lie.
-    pub words: Range<u32>,
+    /// The leaves.
+    pub words: Shelf<u32>,
     /// The key lanes that the ranges apply to.
     pub ranges: SmallVec<[RangeWord; 6]>,
     /// Which of the table's predicate words the rows use.
     pub predicate_words: SmallVec<[u8; MAX_PREDICATE_WORDS]>,
-    /// What inexact rows leave untested.
-    pub residuals: Vec<Residual>,
-    /// For each row of each leaf, the index of its first residual test; empty if none has any.
-    pub first_tests: Vec<u32>,
+    /// For each row, the index of its first residual test, at least up to the last that has any.
+    pub first_tests: Shelf<u32>,
 }
 
 impl RowLeaves {
@@ -157,20 +192,21 @@ pub enum RangeWord {
 }
 
 /// A test that a row could not hold, made only once all else matches.
-#[derive(Clone, Debug)]
+#[derive(Clone, Copy, Debug, Pod, Zeroable)]
+#[repr(C)]
 pub struct Residual {
     /// The field.
     pub span: Span,
-    /// Whether the row has no further test.
-    pub last: bool,
-    /// The values that pass, among the table's intervals.
-    pub intervals: Range<u32>,
+    /// 1 if the row has no further test.
+    pub last: u8,
+    /// Where the values that pass start and end among the table's intervals.
+    pub intervals: [u32; 2],
 }
 
 /// Leaves that intersect one bitmap per field; the first bit left is the match.
 pub struct BitmapLeaves {
     /// For each field, from its value to the place of the bitmap of the rules that accept it.
     pub maps: Vec<ValueMap>,
-    /// Where the marks lie: one per bit of each leaf, ascending within the leaf.
+    /// Where the marks lie among the arena's words: one per bit of each leaf, ascending within the leaf.
     pub marks: Range<u32>,
 }

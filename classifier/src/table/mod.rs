@@ -1,24 +1,27 @@
-//! The flat, immutable form of a rule set. The compiler writes it and the kernels read it;
+//! The flat form of a rule set. The compiler writes it and the kernels read it;
 //! docs/architecture.md explains the structure.
 
-mod arena;
 mod forest;
 mod mark;
+mod patch;
+mod seat;
 mod sieve;
 mod value_map;
 
 use smallvec::SmallVec;
 
-pub use arena::Arena;
 pub use forest::{
     BitmapLeaves, Cut, Forest, Leaves, RangeWord, Residual, RowLeaves, SlotFormat, Tree, Width,
 };
 pub use mark::Mark;
+pub use patch::{Edition, NewChain, Patch, Provenance};
+pub use seat::Seat;
 pub use sieve::Sieve;
 pub use value_map::{MapForm, ValueMap};
 
 pub use crate::frame::Depth;
 use crate::layout::Span;
+pub use crate::swap::arena::{Arena, Contents, Shelf};
 
 /// The most 32-bit words of predicates that a table evaluates for each packet.
 pub const MAX_PREDICATE_WORDS: usize = 4;
@@ -31,8 +34,10 @@ pub struct Table {
     pub forests: Vec<Forest>,
     /// The tests that rows share.
     pub predicates: SmallVec<[PredicateWord; 1]>,
+    /// What inexact rows leave untested.
+    pub residuals: Shelf<Residual>,
     /// The sorted, disjoint intervals that residual tests refer to.
-    pub intervals: Vec<(u64, u64)>,
+    pub intervals: Shelf<[u64; 2]>,
     /// The parts of a frame that the rules look at.
     pub depth: Depth,
     /// Slots, leaves and maps.
@@ -51,10 +56,6 @@ pub struct PredicateWord {
 impl Table {
     /// The memory that lookups read.
     pub fn bytes(&self) -> usize {
-        let residuals = self.forests.iter().map(|forest| match &forest.leaves {
-            Leaves::Rows(rows) => size_of_val(&*rows.residuals) + size_of_val(&*rows.first_tests),
-            Leaves::Bitmaps(_) => 0,
-        });
-        self.arena.bytes() + size_of_val(&*self.intervals) + residuals.sum::<usize>()
+        self.arena.bytes()
     }
 }

@@ -4,7 +4,6 @@
 ///
 /// Recent changes concern few packets. A sieve spares the others a gather, which would cost them
 /// as much as a tree of the first level does.
-#[derive(Clone)]
 pub struct Sieve {
     pub(crate) words: [u32; Self::WORDS],
     /// The number of hashes that changed a word.
@@ -21,24 +20,15 @@ impl Sieve {
     /// With more hashes than this, a fifth of all others pass.
     const CAPACITY: usize = 1200;
 
-    /// Whether it passes so many strangers that a gather for all is cheaper.
-    #[inline]
-    pub fn is_full(&self) -> bool {
-        self.count > Self::CAPACITY
-    }
-
-    /// Lets a hash pass from now on.
-    #[inline]
-    pub fn add(&mut self, hash: u32) {
-        let [one, other] = Self::BITS_AT.map(|at| 1 << 31 >> (hash >> at & 31));
-        let word = &mut self.words[(hash >> Self::WORD_AT) as usize];
-        self.count += usize::from((one | other) & !*word != 0);
-        *word |= one | other;
-    }
-}
-
-impl Default for Sieve {
-    fn default() -> Self {
-        Self { words: [0; Self::WORDS], count: 0 }
+    /// Lets the hashes pass. `None` if so many strangers would too that a gather for all is cheaper.
+    pub fn of(hashes: impl Iterator<Item = u32>) -> Option<Box<Self>> {
+        let mut sieve = Box::new(Self { words: [0; Self::WORDS], count: 0 });
+        for hash in hashes {
+            let [one, other] = Self::BITS_AT.map(|at| 1 << 31 >> (hash >> at & 31));
+            let word = &mut sieve.words[(hash >> Self::WORD_AT) as usize];
+            sieve.count += usize::from((one | other) & !*word != 0);
+            *word |= one | other;
+        }
+        (sieve.count <= Self::CAPACITY).then_some(sieve)
     }
 }

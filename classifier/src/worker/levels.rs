@@ -1,8 +1,8 @@
-//! Takes a burst through every level of a version, past removed rules and on after `continue`.
+//! Takes a burst through every level of a version, and on after `continue`.
 
 use std::mem::take;
 
-use crate::kernel::{Column, Context, Kernel, Scratch};
+use crate::kernel::{Column, Context, Kernel, Rivals, Scratch};
 use crate::layout::WIRE_LENGTH;
 use crate::packet::Packets;
 use crate::table::Mark;
@@ -10,23 +10,23 @@ use crate::version::{Level, MAX_LEVELS, Version};
 use crate::{MAX_BURST, Verdict};
 
 pub(super) struct Matcher {
-    pub kernel: Kernel,
-    pub burst: Box<Scratch>,
+    kernel: Kernel,
+    burst: Box<Scratch>,
     /// The few packets that need another search, side by side.
     again: Box<Scratch>,
-    pub lists: Box<Lists>,
+    lists: Box<Lists>,
 }
 
 #[derive(bytemuck::Zeroable)]
-pub(super) struct Lists {
+struct Lists {
     /// For each level, each packet's best match that has not been applied yet.
-    pub found: [Column; MAX_LEVELS],
+    found: [Column; MAX_LEVELS],
     /// The packets for the next search.
-    pub searching: Column,
-    /// The packets whose match in the first level is removed, and then for each later level those
-    /// with a match in it. All others have `Mark::NONE` in the later levels, also between bursts.
-    pub amended: [u32; MAX_LEVELS * size_of::<Column>() / 4],
-    pub amended_count: usize,
+    searching: Column,
+    /// For each later level, the packets with a match in it. All others have `Mark::NONE` in the
+    /// later levels, also between bursts.
+    amended: [u32; (MAX_LEVELS - 1) * size_of::<Column>() / 4],
+    amended_count: usize,
 }
 
 impl Matcher {
@@ -51,10 +51,7 @@ impl Matcher {
         }
         self.kernel.load(packets, context, version.depth(), &mut self.burst);
         if let Some(first) = version.levels.first() {
-            self.kernel.search(&first.compiled().table, None, &mut self.burst);
-            if let Some(removals) = &first.removed {
-                *amended_count = self.kernel.list_removed(removals, amended, &mut self.burst);
-            }
+            self.kernel.search(first.view(), &mut self.burst);
             found[..verdicts.len()].copy_from_slice(self.burst.marks());
         } else {
             found.fill(Mark::NONE.0);
@@ -65,8 +62,8 @@ impl Matcher {
             flags |= mark;
         }
         let mut continues = Mark(flags).continues();
-        if version.levels.len() > 1 || self.lists.amended_count > 0 {
-            self.heed_changes(version);
+        if version.levels.len() > 1 {
+            (1..version.levels.len()).for_each(|level| self.search_later(version, level));
             for &packet in &self.lists.amended[..self.lists.amended_count] {
                 let (packet, frames) = (packet as usize, self.burst.frame_words());
                 verdicts[packet] = self.best(version, packet).with_fault(frames[packet]);
@@ -74,6 +71,19 @@ impl Matcher {
             }
         }
         continues
+    }
+
+    fn search_later(&mut self, version: &Version, index: usize) {
+        let Lists { found, amended, amended_count, .. } = &mut *self.lists;
+        let (first, level) = (&version.levels[0], &version.levels[index]);
+        let (ranks, places) = (first.compiled().rules.len(), level.places(first));
+        let (rivals, matched) =
+            (Rivals { marks: &found[0], ranks, places }, &mut amended[*amended_count..]);
+        let count = self.kernel.search_later(level.view(), rivals, matched, &mut self.burst);
+        for &packet in &matched[..count] {
+            found[index][packet as usize] = self.burst.marks()[packet as usize];
+        }
+        *amended_count += count;
     }
 
     /// Calls `applied` for each further rule that `continue` reaches, and adds it to the verdict.
@@ -121,21 +131,21 @@ impl Matcher {
     }
 
     /// Moves the first `count` listed packets on to their next match in force in one level.
-    pub fn search_on(&mut self, index: usize, level: &Level, count: usize) {
+    fn search_on(&mut self, index: usize, level: &Level, count: usize) {
         let Lists { found, searching, .. } = &mut *self.lists;
-        let (table, found) = (&level.compiled().table, &mut found[index]);
+        let (view, found) = (level.view(), &mut found[index]);
         if count == 0 {
             return;
         }
-        self.again.resume(&self.burst, &searching[..count], found, table.depth.key_words());
-        self.kernel.search(table, level.removed.as_deref(), &mut self.again);
+        self.again.resume(&self.burst, &searching[..count], found, view.table.depth.key_words());
+        self.kernel.search(view, &mut self.again);
         for (&packet, &mark) in searching.iter().zip(self.again.marks()) {
             found[packet as usize] = mark;
         }
     }
 
     /// The first of a packet's matches in all the levels.
-    pub fn best(&self, version: &Version, packet: usize) -> Verdict {
+    fn best(&self, version: &Version, packet: usize) -> Verdict {
         let found = (0..version.levels.len())
             .map(|level| Verdict::new(level, Mark(self.lists.found[level][packet])));
         found.filter(|each| each.is_match()).fold(Verdict::default(), |best, each| {

@@ -1,7 +1,6 @@
 //! The handle through which one thread classifies.
 
 mod apply;
-mod changes;
 mod levels;
 
 use std::fmt;

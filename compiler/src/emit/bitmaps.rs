@@ -7,6 +7,7 @@ use ahash::AHashMap;
 use flowcut_classifier::layout::Span;
 use flowcut_classifier::table::{BitmapLeaves, Forest, Leaves, Mark, ValueMap};
 
+use super::Role;
 use super::chains::Slots;
 use super::items::{Item, Items, Source};
 use super::value_map::{self, Bits, Tests};
@@ -18,6 +19,7 @@ use crate::plan::Placement;
 pub(super) fn emit(
     entries: &Entries,
     placement: &Placement,
+    role: Role,
     words: &mut Words,
 ) -> Result<Forest, Error> {
     let items = Items::new(entries, std::slice::from_ref(placement));
@@ -26,7 +28,7 @@ pub(super) fn emit(
     let width = slots.best_width(32, |width| 48.0 + width as f32);
     let (vector, capacity) = (width as usize, 32 * width as usize);
     let chains = slots.pack(capacity);
-    let leaves = chains.places.len() / capacity;
+    let leaves = chains.leaves();
 
     let mut tests: BTreeMap<Span, Vec<Tests>> = BTreeMap::new();
     let marks = words.append_aligned(chains.places.len(), Mark::VACANT.0)?;
@@ -36,7 +38,7 @@ pub(super) fn emit(
         else {
             continue;
         };
-        words.all[marks + place] = mark.0;
+        words.all.words[marks + place] = mark.0;
         exact_lanes(entries, entry, |Constraint { span, values }| {
             let by_leaf = tests.entry(span).or_insert_with(|| vec![Vec::new(); leaves]);
             by_leaf[place / capacity].push((values, place % capacity));
@@ -57,7 +59,7 @@ pub(super) fn emit(
                     Entry::Occupied(earlier) => *earlier.get(),
                     Entry::Vacant(new) => {
                         let at = words.append(vector, 0)?;
-                        words.all[at..]
+                        words.all.words[at..]
                             .iter_mut()
                             .zip(failing)
                             .for_each(|(word, bits)| *word = !bits);
@@ -74,7 +76,7 @@ pub(super) fn emit(
     // The kernel has a loop for each form, and predicts runs of one better.
     maps.sort_by_key(ValueMap::form);
     let marks = marks as u32..(marks + chains.places.len()) as u32;
-    slots.finish(&chains, width, Leaves::Bitmaps(BitmapLeaves { maps, marks }), words)
+    slots.finish(&chains, width, Leaves::Bitmaps(BitmapLeaves { maps, marks }), role, words)
 }
 
 /// An entry's constraints on the narrowest spans that state them exactly, one on each.

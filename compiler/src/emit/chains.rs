@@ -2,6 +2,7 @@
 
 use flowcut_classifier::table::{Forest, Leaves, Mark, Sieve, SlotFormat, Tree, Width};
 
+use super::Role;
 use super::items::{Blueprint, Item, Items};
 use super::words::Words;
 use crate::Error;
@@ -43,6 +44,12 @@ pub(super) struct Chains {
     capacity: usize,
     /// Each leaf of each chain, in order.
     stops: Vec<Stop>,
+}
+
+impl Chains {
+    pub fn leaves(&self) -> usize {
+        self.places.len() / self.capacity
+    }
 }
 
 struct Stop {
@@ -115,7 +122,11 @@ impl<'a> Slots<'a> {
         let places = Vec::with_capacity(items + items / 8 + capacity);
         let mut chains = Chains { places, capacity, stops: Vec::with_capacity(items) };
         let (mut with_room, mut chain) = (vec![Vec::new(); capacity + 1], Vec::new());
-        for (start, items) in self.0.iter().flat_map(TreeSlots::chains) {
+        for (number, (start, items)) in self.0.iter().flat_map(|tree| tree.chains().enumerate()) {
+            // Trees share no leaf.
+            if number == 0 {
+                with_room.iter_mut().for_each(Vec::clear);
+            }
             let place = |(index, item): (u64, &Item)| Place(u64::from(item.mark.0) << 32 | index);
             chain.clear();
             chain.extend((start as u64..).zip(items).map(place));
@@ -127,7 +138,7 @@ impl<'a> Slots<'a> {
                     (part.len()..capacity).find_map(|room| Some((with_room[room].pop()?, room)));
                 let (leaf, room) = open.unwrap_or_else(|| {
                     chains.places.resize(chains.places.len() + capacity, Place::VACANT);
-                    (chains.places.len() / capacity - 1, capacity)
+                    (chains.leaves() - 1, capacity)
                 });
                 let mut best = Place::VACANT;
                 for (to, &place) in
@@ -152,46 +163,44 @@ impl<'a> Slots<'a> {
         chains: &Chains,
         width: Width,
         leaves: Leaves,
+        role: Role,
         words: &mut Words,
     ) -> Result<Forest, Error> {
-        let leaf_count = chains.places.len() / chains.capacity;
+        let compiled_leaves = chains.leaves();
+        let most_leaves = match leaves {
+            Leaves::Rows(_) => role.most_leaves(compiled_leaves),
+            Leaves::Bitmaps(_) => compiled_leaves,
+        };
         let worst = chains.stops.iter().map(|stop| stop.best).max().unwrap_or(Mark::NONE);
-        let format = SlotFormat::new(leaf_count, worst);
-        let link_count = if chains.stops.iter().any(|stop| stop.more) { leaf_count } else { 0 };
-        let links = words.append(link_count, 0)?;
+        let format = SlotFormat::new(most_leaves, worst);
+        let has_links = chains.stops.iter().any(|stop| stop.more);
+        let mut links = vec![0; if has_links { compiled_leaves } else { 0 }];
         let to = |stop: &Stop| format.slot(stop.leaf as usize, stop.best, stop.more);
         let mut stops = chains.stops.split_inclusive(|stop| !stop.more);
         let mut trees = Vec::with_capacity(self.0.len());
         for tree in &self.0 {
-            let slots = words.append_aligned(1 << tree.bits, 0)?;
-            let (mut best, mut sieve) = (Mark::NONE, Sieve::default());
+            let (first, mut best) = (words.append_slots(1 << tree.bits)?, Mark::NONE);
+            let slots = &mut words.all.slots[first..];
             for ((_, chain), stops) in tree.chains().zip(&mut stops) {
                 best = best.min(stops[0].best);
-                words.all[slots + slots::slot(chain[0].hash, tree.bits)] = to(&stops[0]);
-                for pair in stops.windows(2) {
-                    words.all[links + pair[0].leaf as usize] = to(&pair[1]);
-                }
+                slots[slots::slot(chain[0].hash, tree.bits)] = to(&stops[0]);
+                stops.windows(2).for_each(|pair| links[pair[0].leaf as usize] = to(&pair[1]));
             }
-            for item in tree.items {
-                let filter = slots::slot(item.hash, tree.bits + SlotFormat::FILTER_BITS) & 7;
-                words.all[slots + slots::slot(item.hash, tree.bits)] |= 1 << filter;
-                sieve.add(item.hash);
+            let hashes = tree.items.iter().map(|item| item.hash);
+            for hash in hashes.clone() {
+                slots[slots::slot(hash, tree.bits)] |= u32::from(slots::filter(hash, tree.bits));
             }
             trees.push(Tree {
                 cut: tree.blueprint.cut.clone(),
-                slots: slots as u32,
+                slots: first as u32,
                 slot_bits: tree.bits,
                 is_visited_at_once: tree.blueprint.is_visited_at_once,
                 best,
-                sieve,
+                sieve: (role == Role::Later).then(|| Sieve::of(hashes)).flatten(),
             });
         }
-        Ok(Forest {
-            trees,
-            format,
-            links: links as u32..(links + link_count) as u32,
-            width,
-            leaves,
-        })
+        let links = words.all.shelve(links, most_leaves);
+        let history = words.all.shelve(Vec::new(), most_leaves - compiled_leaves);
+        Ok(Forest { trees, format, links, compiled_leaves, history, width, leaves })
     }
 }

@@ -2,35 +2,57 @@
 
 mod bitmaps;
 mod chains;
+mod homes;
 mod items;
+mod patch;
 mod predicates;
+mod rechain;
 mod revise;
 mod row;
 mod rows;
 mod shape;
+mod sheet;
+mod stock;
 mod value_map;
 mod words;
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
-use flowcut_classifier::table::{Arena, Table};
+use flowcut_classifier::table::{Arena, SlotFormat, Table};
 
 use crate::Error;
 use crate::lower::{Entries, Values};
 use crate::plan::{LeafKind, Placement};
 use items::Items;
+pub(crate) use patch::Patching;
 use predicates::{Demand, Predicates};
-pub(crate) use revise::{Revision, Stock};
-use row::{ResidualSets, WrittenRows};
+pub(crate) use revise::Revision;
+use row::ResidualTests;
 use rows::Bed;
 use shape::Census;
+use sheet::{Sources, WrittenRows};
+pub(crate) use stock::Stock;
 use words::Words;
+
+/// The items that patches can add to even an empty shelf.
+const LEAST_ROOM: usize = 32;
 
 /// What a table is to its version.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Role {
     First,
     Later,
+}
+
+impl Role {
+    /// The items that a shelf of so many has room for. Only a first level is patched.
+    fn capacity(self, items: usize) -> usize {
+        if self == Self::First { 2 * items + LEAST_ROOM } else { items }
+    }
+
+    fn most_leaves(self, leaves: usize) -> usize {
+        self.capacity(leaves).min(SlotFormat::MAX_LEAVES).max(leaves)
+    }
 }
 
 pub(crate) fn emit(
@@ -51,9 +73,12 @@ pub(crate) fn emit(
         .map(|(trees, shape)| Bed { shape: Arc::new(shape), items: Items::new(entries, trees) });
     let layout = Layout { beds: beds.collect(), bitmaps, predicates, role };
     let (table, beds) = layout.write(entries, None, byte_limit)?;
-    let (predicates, intervals) =
-        (Arc::new(predicates.save(&entries.lists)), table.intervals.len());
-    Ok((table, Stock { recipes, beds, predicates, role, intervals }))
+    let predicates = Arc::new(predicates.save(&entries.lists));
+    let (intervals, homes) = (table.arena.get(table.intervals).len(), OnceLock::new());
+    Ok((
+        table,
+        Stock { recipes, beds, predicates, role, compiled_intervals: intervals, intervals, homes },
+    ))
 }
 
 fn choose_predicates(
@@ -85,40 +110,43 @@ struct Layout<'a> {
 }
 
 impl Layout<'_> {
-    /// The beds may have rows of an `old` table. Those that are returned have the new one's.
+    /// The beds may have rows of an `old` table, which refer to its first so many intervals. Those
+    /// that are returned have the new one's rows.
     fn write(
         mut self,
         entries: &Entries,
-        old: Option<&Table>,
+        old: Option<(&Table, usize)>,
         byte_limit: usize,
     ) -> Result<(Table, Vec<Bed>), Error> {
-        let mut words = Words::new(byte_limit);
-        let mut sets = ResidualSets::default();
-        if let Some(old) = old {
-            words.all.reserve(old.arena.words().len() / 8 * 9);
-            sets.intervals.clone_from(&old.intervals);
+        let Self { predicates, role, .. } = self;
+        let (mut words, mut tests) = (Words::new(byte_limit), ResidualTests::default());
+        if let Some((old, intervals)) = old {
+            tests.intervals.extend(&old.arena.get(old.intervals)[..intervals]);
         }
         let mut forests = Vec::new();
         for (index, bed) in self.beds.iter_mut().enumerate() {
-            let old = old.map_or_else(WrittenRows::default, |old| WrittenRows::new(old, index));
-            forests.push(rows::emit(entries, bed, old, self.predicates, &mut sets, &mut words)?);
+            let old =
+                old.map_or_else(WrittenRows::default, |(old, _)| WrittenRows::new(old, index));
+            let sources = Sources { entries, predicates, old };
+            forests.push(rows::emit(bed, sources, role, &mut tests, &mut words)?);
         }
         for tree in self.bitmaps {
-            forests.push(bitmaps::emit(entries, tree, &mut words)?);
+            forests.push(bitmaps::emit(entries, tree, role, &mut words)?);
         }
-        let table = Table {
-            forests,
-            predicates: self.predicates.emit(&entries.lists, &mut words)?.into(),
-            intervals: sets.intervals,
-            depth: entries.depth,
-            arena: match self.role {
-                Role::First => Arena::new(&words.all),
-                Role::Later => Arena::short_lived(&words.all),
-            },
+        let predicates = predicates.emit(&entries.lists, &mut words)?.into();
+        // Any new leaf may bring a test, whether the table has some or not.
+        let leaves: usize = forests.iter().map(|forest| forest.compiled_leaves).sum();
+        let residuals = words.shelve(&tests.all, role.capacity(tests.all.len() + leaves / 2));
+        let intervals =
+            words.shelve(&tests.intervals, role.capacity(tests.intervals.len() + leaves / 2));
+        words.admit(0)?;
+        let arena = match role {
+            Role::First => Arena::new(&words.all),
+            Role::Later => Arena::short_lived(&words.all),
         };
-        if table.bytes() > byte_limit {
-            return Err(Error::TableTooLarge { limit: byte_limit });
-        }
-        Ok((table, self.beds))
+        Ok((
+            Table { forests, predicates, residuals, intervals, depth: entries.depth, arena },
+            self.beds,
+        ))
     }
 }

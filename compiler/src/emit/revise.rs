@@ -2,34 +2,22 @@
 //!
 //! Cuts, row shapes and predicates stay, so the rules that stay are neither read nor lowered: their
 //! rows are copied. Leaves and slots are packed anew, so chains stay short. Bitmaps have no
-//! part that belongs to one rule, and are made again from all of theirs.
+//! part that belongs to one rule, and are made again from all of theirs. Guests count as new rules.
 
-use std::sync::Arc;
+use std::sync::OnceLock;
 
-use flowcut_classifier::table::{Leaves, Mark, SlotFormat, Table};
+use flowcut_classifier::table::{Seat, SlotFormat, Table};
 use flowcut_rules::Rule;
 
+use super::homes::ranks_in_bitmaps;
 use super::items::{self, Item, Items};
-use super::predicates::SavedPredicates;
 use super::rows::Bed;
-use super::{Layout, Role};
-use crate::lower::{self, Entries, EntryId};
-use crate::plan::{self, LeafKind, Placement, Recipe, Tenants, slots};
+use super::{Layout, Role, Stock};
+use crate::lower::{Entries, EntryId};
+use crate::plan::{self, LeafKind, Placement, Tenants, slots};
 
 /// The intervals of residual tests that revisions may add, beyond as many as there were.
 const SPARE_INTERVALS: usize = 4096;
-
-/// What a revision must know about a table, beyond what lookups do.
-pub(crate) struct Stock {
-    /// Of all trees, in the order in which they chose their entries.
-    pub(super) recipes: Arc<[Recipe]>,
-    /// For each forest of rows. They come first in a table.
-    pub(super) beds: Vec<Bed>,
-    pub(super) predicates: Arc<SavedPredicates>,
-    pub(super) role: Role,
-    /// The number of intervals of residual tests when the table was compiled.
-    pub(super) intervals: usize,
-}
 
 /// How the rules of a table have changed.
 pub(crate) struct Revision {
@@ -44,21 +32,17 @@ impl Revision {
 
     /// Counts the rules that have a part in bitmaps as removed and added again.
     fn redo_bitmaps(&mut self, table: &Table) {
-        for forest in &table.forests {
-            let Leaves::Bitmaps(leaves) = &forest.leaves else { continue };
-            let marks =
-                &table.arena.words()[leaves.marks.start as usize..leaves.marks.end as usize];
-            for rank in marks.iter().filter_map(|&mark| Mark(mark).rank()) {
-                let rank = std::mem::replace(&mut self.ranks[rank], Self::GONE);
-                self.added.extend((rank != Self::GONE).then_some(rank));
-            }
+        for rank in ranks_in_bitmaps(table) {
+            let rank = std::mem::replace(&mut self.ranks[rank], Self::GONE);
+            self.added.extend((rank != Self::GONE).then_some(rank));
         }
         self.added.sort_unstable();
     }
 
     fn renumber(&self, item: &Item) -> Option<Item> {
-        let rank = self.ranks[item.mark.rank()?];
-        (rank != Self::GONE).then(|| Item { mark: item.mark.at(rank as usize), ..*item })
+        let rank = self.ranks[item.mark.seat().rank()?];
+        (rank != Self::GONE)
+            .then(|| Item { mark: item.mark.at(Seat::of_rank(rank as usize)), ..*item })
     }
 }
 
@@ -72,22 +56,22 @@ impl Stock {
         byte_limit: usize,
     ) -> Option<(Table, Self)> {
         // Revisions only add intervals.
-        if table.intervals.len() > 2 * self.intervals + SPARE_INTERVALS {
+        if self.intervals > 2 * self.compiled_intervals + SPARE_INTERVALS {
             return None;
         }
         revision.redo_bitmaps(table);
-        let added = revision.added.iter().map(|&rank| (rank as usize, rule(rank as usize)));
-        let mut entries = lower::with_whole_lists(added, byte_limit).ok()?;
-        let predicates = self.predicates.restore(&mut entries.lists);
-        let is_predicate = |list| predicates.needs(list).is_some();
-        let mut entries = lower::spell_out(entries, is_predicate, byte_limit);
+        let ranks = revision.added.iter().map(|&rank| rank as usize);
+        let (mut entries, predicates) =
+            self.lower(ranks.map(|rank| (Seat::of_rank(rank), rule(rank))), byte_limit)?;
         entries.depth = entries.depth.union(table.depth);
 
         let (beds, bitmaps) = self.deal(&entries, &revision)?;
         let layout = Layout { beds, bitmaps: &bitmaps, predicates: &predicates, role: self.role };
-        let (table, beds) = layout.write(&entries, Some(table), byte_limit).ok()?;
+        let (table, beds) =
+            layout.write(&entries, Some((table, self.intervals)), byte_limit).ok()?;
         let (recipes, predicates) = (self.recipes.clone(), self.predicates.clone());
-        Some((table, Self { recipes, beds, predicates, ..*self }))
+        let (intervals, homes) = (table.arena.get(table.intervals).len(), OnceLock::new());
+        Some((table, Self { recipes, beds, predicates, intervals, homes, ..*self }))
     }
 
     /// Deals new entries out to the trees. Returns the forests of rows and the trees of bitmaps.

@@ -1,14 +1,11 @@
 //! One copy of an entry as a row.
 
-use std::ops::Range;
-
 use ahash::AHashMap;
-use flowcut_classifier::table::{Leaves, MAX_RANGE_WORDS, Mark, Residual, RowLeaves, Table};
+use flowcut_classifier::table::{MAX_RANGE_WORDS, Mark, Residual, Table};
 use smallvec::SmallVec;
 
 use super::predicates::{Needs, Predicates};
 use super::shape::{Shape, word_of};
-use crate::lower::intervals::Interval;
 use crate::lower::{Constraint, Entries, EntryId, Lists, Values};
 use crate::plan::{Recipe, narrow};
 
@@ -27,21 +24,38 @@ pub(super) fn lanes(
     }
 }
 
-/// The intervals of all residual tests, each set once.
+/// The residual tests of all new rows, and their intervals, each set once.
 #[derive(Default)]
-pub(super) struct ResidualSets {
-    pub intervals: Vec<Interval>,
-    places: AHashMap<Values, Range<u32>>,
+pub(super) struct ResidualTests {
+    pub all: Vec<Residual>,
+    pub intervals: Vec<[u64; 2]>,
+    sets: AHashMap<Values, [u32; 2]>,
+    /// How many of each come before these in the table.
+    earlier_tests: usize,
+    earlier_intervals: usize,
 }
 
-impl ResidualSets {
-    fn add(&mut self, values: Values, lists: &Lists) -> Range<u32> {
-        let place = self.places.entry(values).or_insert_with(|| {
-            let start = self.intervals.len() as u32;
-            self.intervals.extend(lists.intervals(values));
-            start..self.intervals.len() as u32
-        });
-        place.clone()
+impl ResidualTests {
+    /// None yet, for a patch.
+    pub fn after(table: &Table) -> Self {
+        let earlier_tests = table.arena.get(table.residuals).len();
+        let earlier_intervals = table.arena.get(table.intervals).len();
+        Self { earlier_tests, earlier_intervals, ..Self::default() }
+    }
+
+    /// Adds a row's, and returns the index of the first.
+    pub fn add(&mut self, tests: &[Residual]) -> u32 {
+        let first = self.earlier_tests + self.all.len();
+        self.all.extend_from_slice(tests);
+        first as u32
+    }
+
+    fn set(&mut self, values: Values, lists: &Lists) -> [u32; 2] {
+        *self.sets.entry(values).or_insert_with(|| {
+            let start = self.intervals.len();
+            self.intervals.extend(lists.intervals(values).into_iter().map(<[u64; 2]>::from));
+            [start, self.intervals.len()].map(|at| (self.earlier_intervals + at) as u32)
+        })
     }
 }
 
@@ -50,7 +64,7 @@ pub(super) struct Row {
     ranges: [(u16, u16); 2 * MAX_RANGE_WORDS],
     needs: Needs,
     mark: Mark,
-    tests: SmallVec<[Residual; 2]>,
+    pub tests: SmallVec<[Residual; 2]>,
 }
 
 impl Row {
@@ -67,7 +81,7 @@ impl Row {
         copy: u32,
         shape: &Shape,
         predicates: &Predicates,
-        sets: &mut ResidualSets,
+        tests: &mut ResidualTests,
     ) -> Self {
         let mut row = Self { mark: entries.mark(entry), ..Self::vacant() };
         lanes(entries, recipe, entry, copy, |lane| {
@@ -81,82 +95,23 @@ impl Row {
                 row.ranges[index] = (low as u16, high as u16);
             }
             if held.is_none() || !matches!(lane.values, Values::Range(..)) {
-                let intervals = sets.add(lane.values, &entries.lists);
-                row.tests.push(Residual { span: lane.span, last: false, intervals });
+                let intervals = tests.set(lane.values, &entries.lists);
+                row.tests.push(Residual { span: lane.span, last: 0, intervals });
             }
         });
         if let Some(test) = row.tests.last_mut() {
-            test.last = true;
+            test.last = 1;
             row.mark = row.mark.inexact();
         }
         row
     }
 
-    /// Writes it as row `place` of `leaves`, whose vectors have `width` words.
-    pub fn write(self, place: usize, width: usize, leaves: &mut RowLeaves, arena: &mut [u32]) {
+    /// Its word in each vector of a leaf.
+    pub fn words(&self, Shape { leaves, .. }: &Shape) -> impl Iterator<Item = u32> {
         let join = |low: u16, high: u16| u32::from(high) << 16 | u32::from(low);
         let pairs = self.ranges.as_chunks().0[..leaves.ranges.len()].iter();
-        let bounds = pairs.flat_map(|&[a, b]| [join(a.0, b.0), join(a.1 - a.0, b.1 - b.0)]);
+        let bounds = pairs.flat_map(move |&[a, b]| [join(a.0, b.0), join(a.1 - a.0, b.1 - b.0)]);
         let needed = leaves.predicate_words.iter().map(|&word| word_of(self.needs, word));
-        let first = leaves.words.start as usize + first_word(place, width, leaves.vectors());
-        (bounds.chain(needed).chain([self.mark.0]).enumerate())
-            .for_each(|(vector, word)| arena[first + vector * width] = word);
-        add_tests(&self.tests, place, leaves);
+        bounds.chain(needed).chain([self.mark.0])
     }
-}
-
-fn add_tests(tests: &[Residual], place: usize, leaves: &mut RowLeaves) {
-    if !tests.is_empty() {
-        leaves.first_tests.resize(leaves.words.len() / leaves.vectors(), 0);
-        leaves.first_tests[place] = leaves.residuals.len() as u32;
-        leaves.residuals.extend_from_slice(tests);
-    }
-}
-
-/// The rows of a forest in an earlier table. The default has none.
-#[derive(Clone, Copy, Default)]
-pub(super) struct WrittenRows<'a> {
-    words: &'a [u32],
-    width: usize,
-    first_tests: &'a [u32],
-    residuals: &'a [Residual],
-}
-
-impl<'a> WrittenRows<'a> {
-    pub fn new(table: &'a Table, forest: usize) -> Self {
-        let forest = &table.forests[forest];
-        let Leaves::Rows(leaves) = &forest.leaves else { return Self::default() };
-        let (first_tests, residuals) = (&leaves.first_tests, &leaves.residuals);
-        let words = &table.arena.words()[leaves.words.start as usize..];
-        Self { words, width: forest.width as usize, first_tests, residuals }
-    }
-
-    /// As `Row::write`, for row `from` with a new mark. The leaves have the same shape.
-    pub fn copy(
-        self,
-        from: usize,
-        mark: Mark,
-        place: usize,
-        width: usize,
-        leaves: &mut RowLeaves,
-        arena: &mut [u32],
-    ) {
-        let vectors = leaves.vectors();
-        let old = &self.words[first_word(from, self.width, vectors)..];
-        let new = &mut arena[leaves.words.start as usize + first_word(place, width, vectors)..];
-        let marks = vectors - 1;
-        (0..marks).for_each(|vector| new[vector * width] = old[vector * self.width]);
-        new[marks * width] = mark.0;
-        if !Mark(old[marks * self.width]).is_exact() {
-            new[marks * width] = mark.inexact().0;
-            let tests = &self.residuals[self.first_tests[from] as usize..];
-            add_tests(tests.split_inclusive(|test| test.last).next().unwrap_or(&[]), place, leaves);
-        }
-    }
-}
-
-/// Where a row starts among leaves of so many vectors, whose width is a power of two.
-fn first_word(place: usize, width: usize, vectors: usize) -> usize {
-    let lane = place & (width - 1);
-    (place - lane) * vectors + lane
 }

@@ -107,7 +107,7 @@ pub(super) struct Shape {
 }
 
 impl Shape {
-    fn vectors(&self) -> usize {
+    pub fn vectors(&self) -> usize {
         self.leaves.vectors()
     }
 

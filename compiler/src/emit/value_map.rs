@@ -83,17 +83,17 @@ pub(super) fn write(
         MapForm::Direct => {
             let ends = steps[1..].iter().map(|&(start, _)| start as usize).chain([stride]);
             for (&(start, word), end) in steps.iter().zip(ends) {
-                words.all[at + start as usize..at + end].fill(word);
+                words.all.words[at + start as usize..at + end].fill(word);
             }
         }
         MapForm::Counted => {
             let first = words.append(steps.len(), 0)?;
             for (index, &(start, word)) in steps.iter().enumerate() {
-                words.all[first + index] = word;
-                words.all[at + start as usize / 32 * 2] |= 1 << (start % 32);
+                words.all.words[first + index] = word;
+                words.all.words[at + start as usize / 32 * 2] |= 1 << (start % 32);
             }
             let mut before = first as u32 - 1;
-            for [starts, place] in words.all[at..at + stride].as_chunks_mut().0 {
+            for [starts, place] in words.all.words[at..at + stride].as_chunks_mut().0 {
                 *place = before;
                 before += starts.count_ones();
             }
@@ -101,11 +101,11 @@ pub(super) fn write(
         MapForm::Sorted => {
             let first = words.append(3 * steps.len(), 0)?;
             for (place, &(start, word)) in
-                words.all[first..].as_chunks_mut().0.iter_mut().zip(steps)
+                words.all.words[first..].as_chunks_mut().0.iter_mut().zip(steps)
             {
                 *place = [(start >> 32) as u32, start as u32, word];
             }
-            words.all[at..at + 2].copy_from_slice(&[first as u32, steps.len() as u32]);
+            words.all.words[at..at + 2].copy_from_slice(&[first as u32, steps.len() as u32]);
         }
     }
     Ok(())

@@ -10,7 +10,7 @@ mod short_lists;
 mod tunnel;
 
 pub(crate) use constraint::{Constraint, Lists, Values};
-use flowcut_classifier::table::{Depth, Mark};
+use flowcut_classifier::table::{Depth, Mark, Seat};
 use flowcut_rules::Rule;
 
 use crate::Error;
@@ -66,7 +66,11 @@ pub(crate) fn lower<'a>(
     rules: impl Iterator<Item = &'a Rule>,
     byte_limit: usize,
 ) -> Result<Entries, Error> {
-    Ok(spell_out(with_whole_lists(rules.enumerate(), byte_limit)?, |_| false, byte_limit))
+    Ok(spell_out(
+        with_whole_lists((0..).map(Seat::of_rank).zip(rules), byte_limit)?,
+        |_| false,
+        byte_limit,
+    ))
 }
 
 /// The memory that lowering may take for a table of `byte_limit`.
@@ -75,20 +79,20 @@ fn room(byte_limit: usize) -> usize {
     byte_limit.clamp(LEAST_ROOM, u32::MAX as usize)
 }
 
-/// The rules come with their ranks, ascending. A short rule can stand for thousands of intervals,
+/// The rules come with their seats, ascending. A short rule can stand for thousands of intervals,
 /// so this gives up as soon as they are out of all proportion to a table of `byte_limit`.
 pub(crate) fn with_whole_lists<'a>(
-    rules: impl Iterator<Item = (usize, &'a Rule)>,
+    rules: impl Iterator<Item = (Seat, &'a Rule)>,
     byte_limit: usize,
 ) -> Result<Entries, Error> {
     let room = room(byte_limit);
     let mut entries = Entries::default();
     let mut lowering = Lowering::default();
-    for (rank, rule) in rules {
+    for (seat, rule) in rules {
         lowering.rule(rule);
         for draft in lowering.drafts.iter().filter(|draft| !draft.matches_nothing) {
             entries.constraints.extend_from_slice(&draft.constraints);
-            entries.heads.push((Mark::new(rank, rule.actions()), entries.constraints.len() as u32));
+            entries.heads.push((Mark::new(seat, rule.actions()), entries.constraints.len() as u32));
         }
         if size_of_val(&*entries.constraints) + LIST_COPIES * lowering.lists.bytes() > room
             || entries.len() > MAX_ENTRIES

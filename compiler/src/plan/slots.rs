@@ -1,7 +1,6 @@
-//! How a tree's cells fall into its slots. Each function takes the hashes of the tree's copies,
-//! ascending.
+//! How a tree's cells fall into its slots. The hashes of its copies come ascending.
 
-use flowcut_classifier::table::Cut;
+use flowcut_classifier::table::{Cut, SlotFormat, Tree};
 
 /// The most slots that AVX-512 reads from registers.
 const SLOTS_IN_REGISTERS: usize = 128;
@@ -12,6 +11,18 @@ const MAX_CELLS_IN_A_SLOT: usize = 8;
 #[inline]
 pub(crate) fn slot(hash: u32, bits: u32) -> usize {
     (u64::from(hash) >> (32 - bits)) as usize
+}
+
+/// The index of a hash's slot among those of all the table's trees.
+#[inline]
+pub(crate) fn in_table(tree: &Tree, hash: u32) -> u32 {
+    tree.slots + slot(hash, tree.slot_bits) as u32
+}
+
+/// A hash's bit in the filter of its slot.
+#[inline]
+pub(crate) fn filter(hash: u32, bits: u32) -> u8 {
+    1 << (slot(hash, bits + SlotFormat::FILTER_BITS) & 7)
 }
 
 /// The logarithm of the number of slots that the tree gets.

@@ -40,6 +40,11 @@ impl Catalogue {
         self.rules.get(identity)
     }
 
+    /// Whether this very rule is in force.
+    pub fn has(&self, rule: &Shared) -> bool {
+        self.get(rule.identity()).is_some_and(|own| Arc::ptr_eq(own, rule))
+    }
+
     /// One more than the highest id.
     pub fn id_end(&self) -> usize {
         self.last_id as usize + 1

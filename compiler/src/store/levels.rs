@@ -1,16 +1,19 @@
 //! Decides which tables a change rebuilds.
 //!
-//! The first level is large and planned with care. A commit revises a small last level, and now and
-//! then compiles it with cuts found beforehand. A merge in the background folds it into the first.
+//! The first level is large and planned with care. A commit patches it if it can. If not, it revises
+//! a small last level, and now and then compiles that with cuts found beforehand. A merge in the
+//! background folds all into a new first level.
 
 use std::sync::Arc;
 
 use flowcut_classifier::table::Table;
-use flowcut_classifier::version::{Compiled, Level, MAX_LEVELS, Version};
+use flowcut_classifier::version::{Level, MAX_LEVELS, Remnant, Version};
 
+use super::amendment::Amendment;
 use super::catalogue::{Difference, Shared};
-use super::order;
 use super::revisable::Revisable;
+use super::schedule::Wear;
+use super::{Effort, order};
 use crate::emit::Role;
 use crate::lower::Entries;
 use crate::plan::Recipe;
@@ -24,8 +27,10 @@ const RECENT_LEVEL: usize = 1024;
 /// Each commit adds so many rules to what a later one may recompile, up to `RECENT_LEVEL`.
 const SAVED_BY_A_COMMIT: usize = 8;
 
-/// A merge searches for new cuts once one rule in so many has changed since the last search.
+/// A full merge searches for new cuts once one rule in so many has changed since the last search.
 const STALE_PLAN: usize = 10;
+/// A quick merge gives way to that only later, since a full one is never far off.
+const UNFIT_PLAN: usize = 2;
 
 /// The levels of a version, and how the first was planned.
 #[derive(Clone, Default)]
@@ -39,7 +44,9 @@ pub(super) struct Levels {
     /// What the commits have saved since the last that recompiled more than a small level.
     savings: usize,
     /// The additions and removals so far.
-    pub changes: usize,
+    changes: usize,
+    /// Those since the last merge that no patch took care of.
+    unpatched: usize,
 }
 
 /// What a search for cuts found.
@@ -47,8 +54,9 @@ pub(super) struct Levels {
 struct Cuts {
     for_all: Vec<Recipe>,
     for_additions: Vec<Recipe>,
-    /// The count of changes at which they go stale.
-    good_until: usize,
+    /// The count of changes, and the number of rules, at the time.
+    changes: usize,
+    rules: usize,
 }
 
 fn lower(rules: &[Shared], byte_limit: usize) -> Result<Entries, Error> {
@@ -61,30 +69,57 @@ fn lower(rules: &[Shared], byte_limit: usize) -> Result<Entries, Error> {
 
 fn level(table: Table, rules: Vec<Shared>) -> Level {
     let ids = rules.iter().map(|rule| rule.id()).collect();
-    Level::new(Compiled { table, rules, ids })
+    Level::new(table, rules, ids)
 }
 
 impl Levels {
     /// Whether all the rules are in one table, compiled for just them.
     pub fn is_tidy(&self) -> bool {
         let compiled = self.first.as_ref().filter(|first| first.revised == 0);
-        self.version.levels.iter().all(|level| {
-            compiled.is_some_and(|first| first.is_for(level))
-                && level.live() == level.compiled().rules.len()
-        })
+        self.version
+            .levels
+            .iter()
+            .all(|level| compiled.is_some_and(|first| first.is_for(level)) && level.is_untouched())
+    }
+
+    pub fn wear(&self) -> Wear {
+        let first = self.version.levels.first();
+        let is_worn = first.is_some_and(|first| first.compiled().table.is_worn());
+        Wear {
+            rules: self.version.live(),
+            changes: self.changes,
+            unpatched: self.unpatched,
+            is_worn,
+        }
+    }
+
+    /// The same rules in one level, which is ready for patches. `None` if they outgrow the limit.
+    pub fn merged_with(&self, effort: Effort, byte_limit: usize) -> Option<Self> {
+        let quick = (effort == Effort::Quick).then(|| self.merged_quickly(byte_limit));
+        let merged = quick.flatten().or_else(|| self.merged(&[], byte_limit).ok())?;
+        merged.first.as_ref()?.prepare(&merged.version.levels[0]);
+        Some(merged)
     }
 
     /// The same rules and `added`, which is sorted, compiled into one level.
     pub fn merged(&self, added: &[Shared], byte_limit: usize) -> Result<Self, Error> {
         let rules = order::joined(&self.version.levels, added);
         let entries = lower(&rules, byte_limit)?;
-        let (plan, cuts) = if self.changes < self.cuts.good_until {
+        let (plan, cuts) = if self.has_changed_less_than(STALE_PLAN) {
             (plan::repeat(&entries, &self.cuts.for_all), self.cuts.clone())
         } else {
             let plan = plan::plan(&entries);
             let for_all = plan.iter().map(|tree| tree.recipe.clone()).collect();
-            let good_until = self.changes + rules.len() / STALE_PLAN;
-            (plan, Arc::new(Cuts { for_all, for_additions: plan::foresee(&entries), good_until }))
+            let for_additions = plan::foresee(&entries);
+            (
+                plan,
+                Arc::new(Cuts {
+                    for_all,
+                    for_additions,
+                    changes: self.changes,
+                    rules: rules.len(),
+                }),
+            )
         };
         let (table, stock) = emit::emit(&entries, plan, Role::First, byte_limit)?;
         let level = level(table, rules);
@@ -94,39 +129,94 @@ impl Levels {
 
     /// The same rules in a revision of the first level, unless it has to be compiled.
     pub fn merged_quickly(&self, byte_limit: usize) -> Option<Self> {
-        let first = self.first.as_ref().filter(|_| self.changes < self.cuts.good_until)?;
+        let first = self.first.as_ref().filter(|_| self.has_changed_less_than(UNFIT_PLAN))?;
         let (level, later) = self.version.levels.split_first()?;
-        let (level, first) = first.revise(level, &order::joined(later, &[]), byte_limit)?;
+        let guests = level.guests().map(|guest| guest.rule.clone());
+        let added = order::sorted(guests.chain(order::in_force(later)));
+        let (level, first) = first.revise(level, &added, byte_limit)?;
         Some(self.with_only(level, first))
+    }
+
+    /// Whether fewer than one rule in `parts` has changed since the cuts were found.
+    fn has_changed_less_than(&self, parts: usize) -> bool {
+        self.changes - self.cuts.changes < self.cuts.rules / parts
     }
 
     fn with_only(&self, level: Level, first: Revisable) -> Self {
         let version = Version { levels: vec![level], ..self.version.clone() };
-        Self { version, first: Some(first), last: None, savings: 0, ..self.clone() }
+        Self { version, first: Some(first), last: None, savings: 0, unpatched: 0, ..self.clone() }
     }
 
-    /// The levels after a transaction, whose additions are sorted.
+    /// The levels after a transaction, whose additions are sorted. They take the place of `self`,
+    /// which stays as it is for readers but must not be changed again.
     pub fn changed(&self, difference: &Difference, byte_limit: usize) -> Result<Self, Error> {
         let Difference { added, removed } = difference;
         let mut next = self.clone();
         next.version.generation += 1;
         next.changes += added.len() + removed.len();
-        let levels = &mut next.version.levels;
-        removed.iter().for_each(|rule| order::remove(levels, rule));
+        let amendment = next.remove(difference, byte_limit);
+        order::check_conflicts(added, &next.version.levels)?;
+        match next.add(added, amendment, byte_limit) {
+            Some(()) => Ok(next.related_to(self)),
+            // One table, without the removed rules, may fit where several do not.
+            None => next.merged(added, byte_limit),
+        }
+    }
+
+    fn related_to(mut self, earlier: &Self) -> Self {
+        self.version.relate_levels(&earlier.version);
+        self
+    }
+
+    /// Makes the removals, and works out the amendment for them and for the additions that it can
+    /// take. They count on `add` to apply it.
+    fn remove(&mut self, difference: &Difference, byte_limit: usize) -> Option<Amendment> {
+        let Difference { added, removed } = difference;
+        let room = self.room_from(self.version.levels.len(), byte_limit);
+        let levels = &mut self.version.levels;
+        let found = Vec::from_iter(removed.iter().filter_map(|rule| order::find(levels, rule)));
+        let in_first = found.iter().filter(|&&(index, _)| index == 0).map(|&(_, seat)| seat);
+        let in_first = Vec::from_iter(in_first);
+        let first = self.first.as_ref().zip(levels.first());
+        let amendment =
+            first.filter(|(_, level)| in_first.len() < level.live()).and_then(|(first, level)| {
+                // Additions may need room that the removals alone would not.
+                let amend = |added| first.amend(level, &in_first, added, room);
+                amend(added)
+                    .or_else(|| Some(added.first().and_then(|_| amend(&[]))?.leaving(added)))
+            });
+        for (index, seat) in found {
+            let patched = self.first.as_ref().filter(|_| index == 0 && amendment.is_some());
+            let remnant = patched.map_or(Remnant::Whole, |first| first.remnant(&levels[0], seat));
+            self.unpatched += usize::from(remnant == Remnant::Whole);
+            levels[index].remove(seat, remnant);
+        }
         levels.retain(|level| level.live() > 0);
-        for revisable in [&mut next.first, &mut next.last] {
+        for revisable in [&mut self.first, &mut self.last] {
             revisable.take_if(|revisable| !levels.iter().any(|level| revisable.is_for(level)));
         }
-        order::check_conflicts(added, levels)?;
-        if added.is_empty() {
-            return Ok(next);
+        amendment
+    }
+
+    /// Makes the additions, unless all the rules have to be compiled. Then it changes no table.
+    fn add(
+        &mut self,
+        added: &[Shared],
+        amendment: Option<Amendment>,
+        byte_limit: usize,
+    ) -> Option<()> {
+        let (left, byte_limit) = match &amendment {
+            Some(amendment) => (&amendment.left[..], byte_limit - amendment.bytes),
+            None => (added, byte_limit),
+        };
+        if !left.is_empty() {
+            self.savings += SAVED_BY_A_COMMIT;
+            self.unpatched += left.len();
+            self.revise_last(left, byte_limit).or_else(|| self.fold(left, byte_limit))?;
         }
-        next.savings += SAVED_BY_A_COMMIT;
-        if next.revise_last(added, byte_limit).or_else(|| next.fold(added, byte_limit)).is_some() {
-            return Ok(next);
-        }
-        // One table, without the removed rules, may fit where several do not.
-        next.merged(added, byte_limit)
+        // This comes last, since it cannot be undone.
+        amendment.into_iter().for_each(|amendment| amendment.apply(&mut self.version.levels[0]));
+        Some(())
     }
 
     /// The most rules that this commit may recompile to spare the workers a level.
@@ -190,24 +280,21 @@ impl Levels {
         Some(())
     }
 
-    /// Puts a merge of an earlier version in place of the rules that it holds. `removed` has those
-    /// removed since. Returns `None` if that would not be a valid version.
-    pub fn rebased(&self, mut merged: Self, removed: &[Shared], byte_limit: usize) -> Option<Self> {
-        let snapshot = merged.version.generation;
-        removed.iter().for_each(|rule| order::remove(&mut merged.version.levels, rule));
-        for level in self.version.levels.iter().skip(1) {
-            let mut rest = level.clone();
-            (level.rules_from(0).filter(|(_, rule)| rule.generation() <= snapshot))
-                .for_each(|(rank, _)| rest.remove(rank));
-            merged.version.levels.push(rest);
-        }
-        merged.version.levels.retain(|level| level.live() > 0);
-        (merged.changes, merged.savings) = (self.changes, RECENT_LEVEL);
-        merged.version.paths = self.version.paths.clone();
-        merged.version.generation = self.version.generation + 1;
-        merged.version.merges = self.version.merges + 1;
-        // The first level may have gained rules since, if a commit rebuilt it.
-        let is_whole = merged.version.live() == self.version.live();
-        (is_whole && merged.version.bytes() <= byte_limit).then_some(merged)
+    /// As `changed`, for a merge and the changes that it has missed. `None` if all the rules would
+    /// have to be compiled again.
+    pub fn caught_up(&self, missed: &Difference, byte_limit: usize) -> Option<Self> {
+        let mut next = self.clone();
+        let amendment = next.remove(missed, byte_limit);
+        next.add(&missed.added, amendment, byte_limit)?;
+        Some(next.related_to(self))
+    }
+
+    /// A merge that has caught up with the `current` levels, as their successor.
+    pub fn succeeding(mut self, current: &Self) -> Self {
+        (self.changes, self.savings) = (current.changes, RECENT_LEVEL);
+        self.version.paths = current.version.paths.clone();
+        self.version.generation = current.version.generation + 1;
+        self.version.merges = current.version.merges + 1;
+        self
     }
 }

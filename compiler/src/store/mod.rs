@@ -1,7 +1,9 @@
 //! The rules in force, and the writer's side of changing them.
 
+mod amendment;
 mod catalogue;
 mod levels;
+mod merge;
 mod order;
 mod revisable;
 mod schedule;
@@ -11,18 +13,18 @@ mod transaction;
 mod upkeep;
 
 use std::sync::atomic::AtomicBool;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
-use std::time::{Duration, Instant};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError, TryLockError};
 
 use flowcut_classifier::actions::Unenforced;
 use flowcut_classifier::counters::{Counters, Counts};
 use flowcut_classifier::swap::{Published, Reader};
-use flowcut_classifier::version::{InstalledRule, Version};
+use flowcut_classifier::version::{InstalledRule, Level, Version};
 use flowcut_rules::Identity;
+pub use merge::Effort;
 pub use transaction::Transaction;
 
 use crate::Error;
-use catalogue::{Catalogue, Shared};
+use catalogue::{Catalogue, Difference};
 use levels::Levels;
 use transaction::changed_paths;
 use upkeep::{Alarm, Upkeep};
@@ -45,15 +47,6 @@ impl Default for Limits {
     fn default() -> Self {
         Self { rules: Self::MAX_RULES, bytes: 1 << 30 }
     }
-}
-
-/// How a merge makes its table.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Effort {
-    /// It revises the first level's, if the cuts still suit the rules.
-    Quick,
-    /// It compiles all the rules.
-    Full,
 }
 
 /// Owns the rules, and publishes each version of them to the workers.
@@ -79,8 +72,8 @@ struct Core {
 struct State {
     catalogue: Catalogue,
     levels: Levels,
-    /// While a merge runs, the rules that it will have to leave out.
-    removed_since_merge: Option<Vec<Shared>>,
+    /// While a merge runs, what it will have to catch up with.
+    since_merge: Option<Difference>,
 }
 
 #[derive(Default)]
@@ -117,37 +110,15 @@ impl Store {
     /// Applies all of the transaction, or none.
     pub fn commit(&self, transaction: Transaction) -> Result<(), Error> {
         let Core { limits, workers, published, .. } = &*self.core;
-        let mut guard = lock(&self.core.state);
-        let state = &mut *guard;
-        let generation = state.levels.version.generation + 1;
-        let paths = changed_paths(&state.levels.version.paths, transaction.paths)?;
-        let mut difference = state.catalogue.apply(transaction.changes, generation)?;
-        if difference.added.is_empty() && difference.removed.is_empty() && paths.is_none() {
+        let mut state = lock(&self.core.state);
+        if !state.commit(transaction, limits)? {
             return Ok(());
         }
-        let next = if state.catalogue.len() > limits.rules {
-            Err(Error::TooManyRules { limit: limits.rules })
-        } else {
-            difference.added = order::sorted(difference.added.into_iter());
-            state.levels.changed(&difference, limits.bytes)
-        };
-        match next {
-            Ok(next) => state.advance(next),
-            Err(error) => {
-                state.catalogue.undo(difference);
-                return Err(error);
-            }
-        }
-        if let Some(paths) = paths {
-            state.levels.version.paths = paths;
-        }
-        state.catalogue.keep(&difference, generation);
-        if let Some(removed) = &mut state.removed_since_merge {
-            removed.append(&mut difference.removed);
-        }
+        let version = state.levels.version.clone();
+        let generation = version.generation;
         lock(workers).reserve(state.catalogue.id_end());
-        published.replace(state.levels.version.clone());
-        drop(guard);
+        published.replace(version);
+        drop(state);
         // An engine that is loaded once retires nothing worth a thread.
         if generation > 1 {
             self.core.wake_merger();
@@ -159,6 +130,11 @@ impl Store {
     /// Merges now what the background thread would merge soon.
     pub fn merge(&self, effort: Effort) {
         self.core.merge(effort);
+    }
+
+    /// Whether a merge is under way.
+    pub fn is_merging(&self) -> bool {
+        matches!(self.core.one_merge.try_lock(), Err(TryLockError::WouldBlock))
     }
 
     /// What a worker sees the rules through.
@@ -198,7 +174,7 @@ impl Store {
     pub fn unenforced(&self) -> Vec<(Arc<InstalledRule>, Unenforced)> {
         self.inspect(|version| {
             let mut all = Vec::new();
-            for (_, rule) in version.levels.iter().flat_map(|level| level.rules_from(0)) {
+            for rule in version.levels.iter().flat_map(Level::rules) {
                 all.extend(Unenforced::of(rule, &version.paths).map(|what| (rule.clone(), what)));
             }
             all.sort_by(|a, b| a.0.compare(&b.0));
@@ -224,9 +200,36 @@ impl Drop for Store {
 }
 
 impl State {
-    fn advance(&mut self, mut next: Levels) {
-        next.version.relate_levels(&self.levels.version);
-        self.levels = next;
+    /// Returns whether anything has changed.
+    fn commit(&mut self, transaction: Transaction, limits: &Limits) -> Result<bool, Error> {
+        let generation = self.levels.version.generation + 1;
+        let paths = changed_paths(&self.levels.version.paths, transaction.paths)?;
+        let mut difference = self.catalogue.apply(transaction.changes, generation)?;
+        if difference.added.is_empty() && difference.removed.is_empty() && paths.is_none() {
+            return Ok(false);
+        }
+        let next = if self.catalogue.len() > limits.rules {
+            Err(Error::TooManyRules { limit: limits.rules })
+        } else {
+            difference.added = order::sorted(difference.added.into_iter());
+            self.levels.changed(&difference, limits.bytes)
+        };
+        match next {
+            Ok(next) => self.levels = next,
+            Err(error) => {
+                self.catalogue.undo(difference);
+                return Err(error);
+            }
+        }
+        if let Some(paths) = paths {
+            self.levels.version.paths = paths;
+        }
+        self.catalogue.keep(&difference, generation);
+        if let Some(since) = &mut self.since_merge {
+            since.added.append(&mut difference.added);
+            since.removed.append(&mut difference.removed);
+        }
+        Ok(true)
     }
 }
 
@@ -240,38 +243,6 @@ impl Workers {
 }
 
 impl Core {
-    /// Returns how long it took, without the wait for another merge.
-    fn merge(self: &Arc<Self>, effort: Effort) -> Duration {
-        let _only = lock(&self.one_merge);
-        let start = Instant::now();
-        self.merge_alone(effort);
-        start.elapsed()
-    }
-
-    /// Puts the rules into one level while commits go on.
-    fn merge_alone(self: &Arc<Self>, effort: Effort) {
-        let snapshot = {
-            let mut state = lock(&self.state);
-            if state.levels.is_tidy() {
-                return;
-            }
-            state.removed_since_merge = Some(Vec::new());
-            state.levels.clone()
-        };
-        let quick = (effort == Effort::Quick).then(|| snapshot.merged_quickly(self.limits.bytes));
-        let merged = quick.flatten().or_else(|| snapshot.merged(&[], self.limits.bytes).ok());
-        let mut state = lock(&self.state);
-        let removed = state.removed_since_merge.take().unwrap_or_default();
-        // The clone leaves a table that is not used to be freed outside the lock.
-        let rebased = (merged.as_ref())
-            .and_then(|merged| state.levels.rebased(merged.clone(), &removed, self.limits.bytes));
-        let Some(rebased) = rebased else { return };
-        state.advance(rebased);
-        self.published.replace(state.levels.version.clone());
-        drop(state);
-        self.wake_reclaimer();
-    }
-
     /// Returns whether there was anything to free.
     fn free_retired(&self) -> bool {
         let Some(newest) = self.published.reclaim().last().map(|version| version.generation) else {

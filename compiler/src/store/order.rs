@@ -1,5 +1,6 @@
 //! Sorting and searching installed rules, and the conflicts that this brings to light.
 
+use flowcut_classifier::table::Seat;
 use flowcut_classifier::version::Level;
 
 use super::catalogue::Shared;
@@ -20,22 +21,26 @@ pub(super) fn joined(levels: &[Level], added: &[Shared]) -> Vec<Shared> {
     sorted(in_force(levels).chain(added.iter().cloned()))
 }
 
-/// The rules in force in some levels, a sorted run for each.
+/// The rules in force in some levels, in a few sorted runs.
 pub(super) fn in_force(levels: &[Level]) -> impl Iterator<Item = Shared> {
-    levels.iter().flat_map(|level| level.rules_from(0)).map(|(_, rule)| rule.clone())
+    levels.iter().flat_map(Level::rules).cloned()
 }
 
-/// Takes a rule out of force in the level that has it.
-pub(super) fn remove(levels: &mut [Level], rule: &Shared) {
-    for level in levels {
-        let rules = &level.compiled().rules;
-        // Another level may have a removed rule that this one replaced.
-        if let Ok(rank) = rules.binary_search_by(|each| each.compare(rule))
-            && Shared::ptr_eq(&rules[rank], rule)
-        {
-            level.remove(rank);
-        }
-    }
+/// The number of a level's compiled rules that come before a rule.
+pub(super) fn gap(level: &Level, rule: &Shared) -> usize {
+    level.compiled().rules.partition_point(|each| each.compare(rule).is_lt())
+}
+
+/// The level that has a rule in force, and its seat there.
+pub(super) fn find(levels: &[Level], rule: &Shared) -> Option<(usize, Seat)> {
+    levels.iter().enumerate().find_map(|(index, level)| {
+        let gap = gap(level, rule);
+        let compiled = level.compiled().rules.get(gap).map(|next| (Seat::of_rank(gap), next));
+        let mut near =
+            compiled.into_iter().chain(level.guests_in(gap).map(|guest| (guest.seat, &guest.rule)));
+        // A removed rule that this one replaced would compare equal.
+        near.find(|(_, each)| Shared::ptr_eq(each, rule)).map(|(seat, _)| (index, seat))
+    })
 }
 
 /// Rules that rank equal lie side by side, and those in force agree among themselves, so one
@@ -49,16 +54,24 @@ pub(super) fn check_conflicts(added: &[Shared], levels: &[Level]) -> Result<(), 
         Ok(())
     };
     for level in levels {
-        let rules = &level.compiled().rules;
         for new in added {
-            let first = rules.partition_point(|each| each.ranking() < new.ranking());
-            let mut equal = (first..)
-                .zip(&rules[first..])
-                .take_while(|(_, each)| each.ranking() == new.ranking());
-            if let Some((_, other)) = equal.find(|&(rank, _)| !level.is_removed(rank)) {
-                check(new, other)?;
-            }
+            equal_in_force(level, new).map_or(Ok(()), |other| check(new, other))?;
         }
     }
     added.windows(2).try_for_each(|pair| check(&pair[1], &pair[0]))
+}
+
+fn equal_in_force<'a>(level: &'a Level, new: &Shared) -> Option<&'a Shared> {
+    let rules = &level.compiled().rules;
+    let is_equal = |rule: &&Shared| rule.ranking() == new.ranking();
+    for gap in rules.partition_point(|each| each.ranking() < new.ranking()).. {
+        if let Some(guest) = level.guests_in(gap).map(|guest| &guest.rule).find(is_equal) {
+            return Some(guest);
+        }
+        let next = rules.get(gap).filter(is_equal)?;
+        if !level.is_removed(Seat::of_rank(gap)) {
+            return Some(next);
+        }
+    }
+    None
 }

@@ -1,9 +1,11 @@
-//! A level that can be revised for a few changes, which costs far less than compiling it again.
+//! A level that can be patched or revised for a few changes, which costs far less than compiling it again.
 
 use std::sync::{Arc, Weak};
 
-use flowcut_classifier::version::{Compiled, Level};
+use flowcut_classifier::table::Seat;
+use flowcut_classifier::version::{Compiled, Level, Remnant};
 
+use super::amendment::Amendment;
 use super::catalogue::Shared;
 use crate::emit::{Revision, Stock};
 use crate::read_ahead::read_ahead;
@@ -25,13 +27,44 @@ impl Revisable {
         self.table.as_ptr() == Arc::as_ptr(level.compiled())
     }
 
-    /// What `revised` would be after `revise`.
+    /// Does now what the first patch would have to wait for.
+    pub fn prepare(&self, level: &Level) {
+        let Compiled { table, rules, guests, .. } = &**level.compiled();
+        self.stock.homes(table, rules.len());
+        guests.prepare();
+    }
+
+    /// See [`Amendment::new`].
+    pub fn amend(
+        &self,
+        level: &Level,
+        removed: &[Seat],
+        added: &[Shared],
+        byte_limit: usize,
+    ) -> Option<Amendment> {
+        Amendment::new(
+            &self.stock,
+            self.is_for(level).then_some(level)?,
+            removed,
+            added,
+            byte_limit,
+        )
+    }
+
+    /// What an amendment leaves of a rule that it removes.
+    pub fn remnant(&self, level: &Level, seat: Seat) -> Remnant {
+        let Compiled { table, rules, .. } = &**level.compiled();
+        let is_in_bitmaps = |rank| self.stock.homes(table, rules.len()).is_in_bitmaps(rank);
+        if seat.rank().is_some_and(is_in_bitmaps) { Remnant::InBitmaps } else { Remnant::None }
+    }
+
+    /// What `revised` would be after `revise`, for a level without guests.
     pub fn revised_after(&self, level: &Level, added: &[Shared]) -> usize {
         self.revised + added.len() + level.compiled().rules.len() - level.live()
     }
 
-    /// The level with `added`, which is sorted, and without its removed rules. `None` if it has to
-    /// be compiled instead.
+    /// The level's compiled rules that are in force, and `added`, which is sorted. `None` if they
+    /// have to be compiled instead.
     pub fn revise(
         &self,
         level: &Level,
@@ -49,7 +82,7 @@ impl Revisable {
             let before = new
                 .map_or(later.len(), |new| later.partition_point(|each| each.compare(new).is_lt()));
             for (rank, (rule, &id)) in earlier.by_ref().take(before) {
-                if level.is_removed(rank) {
+                if level.is_removed(Seat::of_rank(rank)) {
                     revision.ranks.push(Revision::GONE);
                 } else {
                     revision.ranks.push(rules.len() as u32);
@@ -65,8 +98,9 @@ impl Revisable {
         }
         let (table, stock) =
             self.stock.revise(&old.table, revision, |rank| &**rules[rank], byte_limit)?;
-        let revised = self.revised_after(level, added);
-        let level = Level::new(Compiled { table, rules, ids });
+        let dropped = old.rules.len() + added.len() - rules.len();
+        let revised = self.revised + added.len() + dropped;
+        let level = Level::new(table, rules, ids);
         let next = Self { revised, ..Self::new(&level, stock) };
         Some((level, next))
     }

@@ -13,7 +13,7 @@ use super::{Core, Effort, lock};
 /// Lets a few commits share one merge.
 const MERGE_DELAY: Duration = Duration::from_millis(20);
 /// Lets a few commits share one grace period.
-const RECLAIM_DELAY: Duration = Duration::from_millis(4);
+const RECLAIM_DELAY: Duration = Duration::from_millis(20);
 /// A grace period normally ends within two bursts.
 const RECLAIM_PATIENCE: Duration = Duration::from_micros(100);
 
@@ -109,7 +109,7 @@ fn merge(core: &Arc<Core>) {
             return;
         }
         let state = lock(&core.state);
-        let due = schedule.due(state.levels.changes, state.catalogue.len(), Instant::now());
+        let due = schedule.due(state.levels.wear(), Instant::now());
         drop(state);
         let Some(effort) = due else { continue };
         let took = core.merge(effort);

@@ -3,6 +3,8 @@
 //! The methods are safe to call because the x86 types are private to `kernel`, where only the
 //! entries that `Kernel` guards name them. All are inlined into those entries.
 
+#[cfg(target_arch = "x86_64")]
+mod atomic_x86;
 mod portable;
 #[cfg(target_arch = "x86_64")]
 mod x86;
@@ -17,6 +19,7 @@ use flowcut_rules::headers::FiveTuple;
 
 use super::Scratch;
 use crate::MAX_BURST;
+use crate::swap::atomic::AtomicU32;
 
 pub(super) trait InstructionSet {
     /// The widest vector, for stages that put a packet in each word.
@@ -77,6 +80,8 @@ pub(super) trait Lanes: Vector {
     fn less_than(self, other: Self) -> u32;
     /// Uses each word as an index, modulo the table's length, which is a power of two.
     fn gather(self, table: &[u32]) -> Self;
+    /// As `gather`, with a relaxed load of each word.
+    fn gather_atomic(self, table: &[AtomicU32]) -> Self;
     /// Writes a whole vector that starts with the chosen words, and returns their number.
     fn compress(self, chosen: u32, words: &mut [u32]) -> usize;
 

@@ -1,11 +1,13 @@
 //! Vectors of 128 bits, which `wide` maps to SSE2, NEON or plain arithmetic.
 
 use std::array::from_fn;
+use std::sync::atomic::Ordering::Relaxed;
 
 use bytemuck::cast;
 use wide::{i32x4, u16x8, u32x4};
 
 use super::{InstructionSet, Lanes, Pair, Scratch, Vector, inlined};
+use crate::swap::atomic::AtomicU32;
 
 pub(in crate::kernel) struct Portable;
 
@@ -62,6 +64,8 @@ impl Lanes for Words {
         fn less_than(self, other: Self) -> u32 = other.signed().simd_gt(self.signed()).to_bitmask();
         fn gather(self, table: &[u32]) -> Self =
             Self(cast(self.array().map(|index| table[index as usize & (table.len() - 1)])));
+        fn gather_atomic(self, table: &[AtomicU32]) -> Self =
+            Self(cast(self.array().map(|index| table[index as usize & (table.len() - 1)].load(Relaxed))));
     }
 
     #[inline(always)]

@@ -4,7 +4,8 @@ use std::arch::x86_64::*;
 
 use flowcut_rules::headers::FiveTuple;
 
-use super::{InstructionSet, Lanes, Pair, Scratch, Vector, first_chosen};
+use super::{InstructionSet, Lanes, Pair, Scratch, Vector, atomic_x86, first_chosen};
+use crate::swap::atomic::AtomicU32;
 
 macro_rules! apart_with {
     ($features:literal) => {
@@ -65,7 +66,7 @@ macro_rules! intrinsics {
 
 /// Keeps an index within the table, and positive as an `i32`.
 #[inline(always)]
-fn index_mask(table: &[u32]) -> u32 {
+fn index_mask<T>(table: &[T]) -> u32 {
     assert!(!table.is_empty());
     (table.len() - 1) as u32 & i32::MAX as u32
 }
@@ -151,6 +152,8 @@ impl Lanes for Ymm<false> {
             let indexes = self.and(Self::splat(index_mask(table)));
             Self(_mm256_i32gather_epi32::<4>(table.as_ptr().cast(), indexes.0))
         };
+        fn gather_atomic(self, table: &[AtomicU32]) -> Self =
+            Self(atomic_x86::gather_8(table, self.and(Self::splat(index_mask(table))).0));
         fn compress(self, chosen: u32, words: &mut [u32]) -> usize = {
             let order = _mm_cvtsi64_si128(COMPRESSIONS[usize::from(chosen as u8)] as i64);
             Self(_mm256_permutevar8x32_epi32(self.0, _mm256_cvtepu8_epi32(order))).store(words);
@@ -186,11 +189,39 @@ impl Vector for Zmm {
 
 impl Zmm {
     intrinsics! {
-        fn among_32(self, table: &[u32]) -> Self =
-            Self(_mm512_permutex2var_epi32(Self::load(table).0, self.0, Self::load(&table[16..]).0));
+        fn among_32(self, low: Self, high: Self) -> Self = Self(_mm512_permutex2var_epi32(low.0, self.0, high.0));
         fn by_bit(self, bit: u32, clear: Self, set: Self) -> Self =
             Self(_mm512_mask_blend_epi32(self.intersects(Self::splat(bit)) as u16, clear.0, set.0));
     }
+}
+
+/// A gather is slow, and a small table fits in registers. `$load` reads the vector `$at` a word.
+macro_rules! look_up {
+    ($indexes:expr, $table:expr, |$at:ident| $load:expr, $gather:expr) => {{
+        macro_rules! among_32 {
+            ($first:expr) => {
+                $indexes.among_32(
+                    {
+                        let $at = $first;
+                        $load
+                    },
+                    {
+                        let $at = $first + 16;
+                        $load
+                    },
+                )
+            };
+        }
+        match $table.len() {
+            32 => among_32!(0),
+            64 => $indexes.by_bit(32, among_32!(0), among_32!(32)),
+            128 => {
+                let low = $indexes.by_bit(32, among_32!(0), among_32!(32));
+                $indexes.by_bit(64, low, $indexes.by_bit(32, among_32!(64), among_32!(96)))
+            }
+            _ => Self($gather),
+        }
+    }};
 }
 
 impl Lanes for Zmm {
@@ -206,20 +237,14 @@ impl Lanes for Zmm {
         fn power_of_two(self) -> Self = Self(_mm512_sllv_epi32(Self::splat(1).0, self.0));
         fn raise_bit(self, depth: Self) -> Self = Self(_mm512_rolv_epi32(self.0, depth.0));
         fn less_than(self, other: Self) -> u32 = _mm512_cmplt_epi32_mask(self.0, other.0).into();
-        // A gather is slow, and a small table fits in registers.
-        fn gather(self, table: &[u32]) -> Self = {
-            let indexes = self.and(Self::splat(index_mask(table)));
-            match table.len() {
-                32 => self.among_32(table),
-                64 => self.by_bit(32, self.among_32(table), self.among_32(&table[32..])),
-                128 => {
-                    let low = self.by_bit(32, self.among_32(table), self.among_32(&table[32..]));
-                    let high = self.by_bit(32, self.among_32(&table[64..]), self.among_32(&table[96..]));
-                    self.by_bit(64, low, high)
-                }
-                _ => Self(_mm512_i32gather_epi32::<4>(indexes.0, table.as_ptr().cast())),
-            }
-        };
+        fn gather(self, table: &[u32]) -> Self = look_up!(
+            self, table, |at| Self::load(&table[at..]),
+            _mm512_i32gather_epi32::<4>(self.and(Self::splat(index_mask(table))).0, table.as_ptr().cast())
+        );
+        fn gather_atomic(self, table: &[AtomicU32]) -> Self = look_up!(
+            self, table, |at| Self(atomic_x86::load_16(&table[at..])),
+            atomic_x86::gather_16(table, self.and(Self::splat(index_mask(table))).0)
+        );
         fn transpose(tuples: &[FiveTuple]) -> Option<[Self; 4]> = {
             const _: () = assert!(size_of::<FiveTuple>() == 16);
             // The mask leaves each tuple's padding unread.

@@ -5,17 +5,23 @@
 
 #![allow(unsafe_code)]
 
+pub(crate) mod arena;
+mod storage;
+
 use std::marker::PhantomData;
 use std::ops::Deref;
 use std::ptr::{NonNull, null_mut};
-#[cfg(not(crossbeam_loom))]
-use std::sync::atomic::AtomicBool;
 use std::sync::atomic::{AtomicPtr, Ordering::*};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 
 use crossbeam_epoch::{Atomic, Collector, Guard, LocalHandle, Owned};
+// The atomics that loom has to see.
 #[cfg(crossbeam_loom)]
-use loom::sync::atomic::AtomicBool;
+pub(crate) use loom::sync::atomic;
+#[cfg(not(crossbeam_loom))]
+pub(crate) use std::sync::atomic;
+
+use atomic::AtomicBool;
 
 /// A reader that runs a deferred function keeps a spent queue node in its handle, and crossbeam
 /// allocates when a handle has 64. Readers get new handles long before that.

@@ -5,11 +5,11 @@
 
 use std::sync::{Arc, Weak};
 
-use crate::version::{Compiled, InstalledRule};
+use super::{Compiled, InstalledRule};
 
 pub(crate) struct Standing {
     first: Weak<Compiled>,
-    /// For each rule, the number of the first level's rules that come before it.
+    /// For each rule, the number of the first level's compiled rules that come before it.
     pub places: Vec<u32>,
 }
 
