@@ -98,13 +98,14 @@ fn bench_compares_workers_with_one_and_churn_with_quiet() {
     let number = |name| line[name].as_f64().unwrap();
     assert!(number("updates_per_s") > 0.0 && number("updates_per_s") < 110.0, "{line}");
     assert!(0.0 < number("update_p50_us") && number("update_p50_us") <= number("update_p99_us"));
+    assert!(number("update_p99_us") <= number("update_max_us"));
     assert!(number("quiet_mpps") > 0.0 && line["one_worker_mpps"].is_null());
     for name in ["on_core", "quiet_on_core"] {
         assert!(0.0 < number(name) && number(name) < 1.1, "{line}");
     }
 
     let line = bench("--churn max --updates 300");
-    assert_eq!(line["updates"], 300);
+    assert!(line["updates"] == 300 && line["merges"].is_u64(), "{line}");
     for name in ["resident_early_bytes", "resident_late_bytes"] {
         assert_eq!(line[name].as_u64() > Some(1 << 20), cfg!(target_os = "linux"), "{line}");
     }

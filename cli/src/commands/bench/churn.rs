@@ -8,19 +8,16 @@ use flowcut::Engine;
 use super::changes::Changes;
 use super::histogram::Histogram;
 use super::memory::Memory;
+use super::{SHORT_ROUND, WARM_UP};
 use crate::error::Error;
 use crate::matcher::refusal;
 
 const LONGEST_SLEEP_S: f64 = 0.01;
 
-/// When a round ends.
+/// How long the churn lasts, in all its rounds.
 #[derive(Clone, Copy)]
 pub enum Span {
-    /// With the first merge after the `least` time, but no later than after the `most`.
-    Merge {
-        least: Duration,
-        most: Duration,
-    },
+    Time(Duration),
     Updates(u64),
 }
 
@@ -31,6 +28,7 @@ pub struct Churn<'a> {
     rate: f64,
     pub latencies: Histogram,
     pub memory: Memory,
+    pub merges: u64,
     elapsed: Duration,
 }
 
@@ -39,35 +37,40 @@ impl<'a> Churn<'a> {
         let changes = Changes::new(engine);
         let changes =
             changes.ok_or_else(|| Error::Input("--churn has no rule to change".into()))?;
-        let (latencies, memory, elapsed) = Default::default();
-        Ok(Self { engine, changes, rate, latencies, memory, elapsed })
+        let (latencies, memory, merges, elapsed) = Default::default();
+        Ok(Self { engine, changes, rate, latencies, memory, merges, elapsed })
     }
 
     pub fn updates_per_s(&self) -> f64 {
         self.latencies.count() as f64 / self.elapsed.as_secs_f64()
     }
 
-    /// One round. `progress` gives the part of the whole run that is done, from the round's time
-    /// and its updates.
-    pub fn run(
-        &mut self,
-        span: Span,
-        progress: impl Fn(Duration, u64) -> f64,
-    ) -> Result<(), Error> {
-        let (start, before) = (Instant::now(), self.latencies.count());
-        let mut merges = None;
+    pub fn has_done(&self, span: Span) -> bool {
+        self.progress(span, self.elapsed) >= 1.0
+    }
+
+    /// The part of the span that is done after so much time. It takes at least one update.
+    fn progress(&self, span: Span, elapsed: Duration) -> f64 {
+        match (span, self.latencies.count()) {
+            (_, 0) => 0.0,
+            (Span::Time(all), _) => elapsed.div_duration_f64(all),
+            (Span::Updates(all), updates) => updates as f64 / all as f64,
+        }
+    }
+
+    /// All the updates, or a short time that goes on through any merge and its table's cold start.
+    pub fn round(&mut self, span: Span) -> Result<(), Error> {
+        let start = Instant::now();
+        let mut end = if matches!(span, Span::Time(_)) { SHORT_ROUND } else { Duration::MAX };
         loop {
             let (elapsed, updates) = (start.elapsed(), self.latencies.count());
-            let is_over = match span {
-                Span::Merge { least, most } => {
-                    let now = (elapsed >= least).then(|| self.engine.stats().merges);
-                    elapsed >= most || now.is_some_and(|now| *merges.get_or_insert(now) != now)
-                }
-                Span::Updates(wanted) => updates - before >= wanted,
-            };
-            self.memory.sample(progress(elapsed, updates - before));
-            if is_over && updates > 0 {
-                self.elapsed += elapsed;
+            if self.engine.is_merging() {
+                end = end.max(elapsed + WARM_UP);
+            }
+            let progress = self.progress(span, self.elapsed + elapsed);
+            self.memory.sample(progress);
+            if elapsed >= end || progress >= 1.0 {
+                (self.elapsed, self.merges) = (self.elapsed + elapsed, self.engine.stats().merges);
                 return Ok(());
             }
             // One timetable runs through all rounds, so that a late update is made up for.

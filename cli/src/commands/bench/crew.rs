@@ -2,7 +2,7 @@
 
 use std::ops::AddAssign;
 use std::sync::Once;
-use std::sync::atomic::{AtomicU8, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::thread;
 use std::time::{Duration, Instant};
 
@@ -58,22 +58,16 @@ struct Runner<'a> {
     next: usize,
 }
 
-/// How far a round is.
+/// Whether a round is over.
 #[repr(align(128))]
-struct Stage(AtomicU8);
-
-impl Stage {
-    const LEAD_IN: u8 = 0;
-    const MEASURED: u8 = 1;
-    const OVER: u8 = 2;
-}
+struct Stop(AtomicBool);
 
 /// Ends a round however its scope is left.
-struct EndOnDrop<'a>(&'a Stage);
+struct EndOnDrop<'a>(&'a Stop);
 
 impl Drop for EndOnDrop<'_> {
     fn drop(&mut self) {
-        self.0.0.store(Stage::OVER, Relaxed);
+        self.0.0.store(true, Relaxed);
     }
 }
 
@@ -102,14 +96,6 @@ impl<'a> Crew<'a> {
 
     /// All workers classify for as long as `meanwhile` takes.
     pub fn round<T>(&mut self, meanwhile: impl FnOnce() -> T) -> Result<(Measurement, T), Error> {
-        round(&mut self.runners, at_once(meanwhile))
-    }
-
-    /// As `round`, but what they classify counts only from when `meanwhile` calls its argument.
-    pub fn round_with_lead_in<T>(
-        &mut self,
-        meanwhile: impl FnOnce(&mut dyn FnMut()) -> T,
-    ) -> Result<(Measurement, T), Error> {
         round(&mut self.runners, meanwhile)
     }
 
@@ -120,41 +106,30 @@ impl<'a> Crew<'a> {
     ) -> Result<(Measurement, T), Error> {
         let turn = self.solos % self.len();
         self.solos += 1;
-        round(&mut self.runners[turn..=turn], at_once(meanwhile))
+        round(&mut self.runners[turn..=turn], meanwhile)
     }
 }
 
-fn at_once<T>(meanwhile: impl FnOnce() -> T) -> impl FnOnce(&mut dyn FnMut()) -> T {
-    |begin| {
-        begin();
-        meanwhile()
-    }
-}
-
-/// The time is the wall's, from the end of the lead-in until the last worker has stopped.
+/// The time is the wall's, until the last worker has stopped.
 fn round<T>(
     runners: &mut [Runner],
-    meanwhile: impl FnOnce(&mut dyn FnMut()) -> T,
+    meanwhile: impl FnOnce() -> T,
 ) -> Result<(Measurement, T), Error> {
-    let (stage, workers) = (&Stage(AtomicU8::new(Stage::LEAD_IN)), runners.len() as u32);
+    let (stop, workers) = (&Stop(AtomicBool::new(false)), runners.len() as u32);
     thread::scope(|scope| {
-        let running = EndOnDrop(stage);
+        let running = EndOnDrop(stop);
         let threads = (runners.iter_mut())
-            .map(|runner| thread::Builder::new().spawn_scoped(scope, || runner.run(stage)))
+            .map(|runner| thread::Builder::new().spawn_scoped(scope, || runner.run(stop)))
             .collect::<Result<Vec<_>, _>>()
             .map_err(Error::no_thread)?;
-        let mut start = Instant::now();
-        let result = meanwhile(&mut || {
-            start = Instant::now();
-            stage.0.store(Stage::MEASURED, Relaxed);
-        });
+        let (start, result) = (Instant::now(), meanwhile());
         drop(running);
         let (mut total, mut end) = (Measurement::default(), start);
         for thread in threads {
-            let (measured, stop) =
+            let (measured, stopped) =
                 thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
             total += measured;
-            end = end.max(stop);
+            end = end.max(stopped);
         }
         Ok((
             Measurement { elapsed: end - start, on_core: total.on_core / workers, ..total },
@@ -170,16 +145,13 @@ fn time_on_core() -> Duration {
 
 impl Runner<'_> {
     /// Measures one burst or more, and tells when it stopped.
-    fn run(&mut self, stage: &Stage) -> (Measurement, Instant) {
+    fn run(&mut self, stop: &Stop) -> (Measurement, Instant) {
         if self.core.is_some_and(|core| !core_affinity::set_for_current(core)) {
             static WARNING: Once = Once::new();
             WARNING.call_once(|| warn("cannot pin a worker to its core; the rate may vary more"));
         }
-        while stage.0.load(Relaxed) == Stage::LEAD_IN {
-            self.burst();
-        }
         let (mut measured, before) = (Measurement::default(), time_on_core());
-        while measured.packets == 0 || stage.0.load(Relaxed) == Stage::MEASURED {
+        while measured.packets == 0 || !stop.0.load(Relaxed) {
             measured.matched += self.burst() as u64;
             measured.packets += self.burst as u64;
         }

@@ -10,7 +10,9 @@ mod report;
 
 use std::io::Write;
 use std::thread::sleep;
-use std::time::Duration;
+use std::time::{Duration, Instant};
+
+use flowcut::Engine;
 
 use self::churn::{Churn, Span};
 use self::crew::{Crew, Measurement};
@@ -19,14 +21,15 @@ use crate::args::{Bench, KernelChoice};
 use crate::capture::Capture;
 use crate::error::Error;
 use crate::matcher::{Matcher, Settings};
+use crate::output::warn;
 use crate::rule_file;
 
 /// Rates that are compared take turns this often, so that they meet the same machine.
 const SHORT_ROUND: Duration = Duration::from_millis(100);
-/// More than the engine waits before it starts a merge.
-const MERGE_DELAY: Duration = Duration::from_millis(25);
-/// A round of churn waits for a merge for no longer than so many full builds would take.
-const PATIENCE: u32 = 8;
+/// The engine takes a longer pause for the end of the changes.
+const LONGEST_PAUSE: Duration = Duration::from_millis(400);
+/// So often a quiet round looks whether a merge has begun.
+const WATCH: Duration = Duration::from_millis(10);
 /// Long enough for a new table to reach the workers' caches.
 const WARM_UP: Duration = Duration::from_millis(30);
 
@@ -53,21 +56,32 @@ pub fn run(options: &Bench, out: &mut impl Write) -> Result<(), Error> {
         return Err(Error::in_file(capture.name(), "there are no packets to measure with"));
     }
     let rule_count = rules.len();
-    let matcher = Matcher::new(rules, settings)?;
+    // A count of updates is one unbroken round, whose memory a twin would blur.
+    let twin_rules = (options.churn.is_some() && options.updates.is_none()).then(|| rules.clone());
+    let matcher = Matcher::new(rules, settings.clone())?;
+    let twin = twin_rules.map(|rules| Matcher::new(rules, settings)).transpose()?;
     let mut churn = options.churn.map(|rate| Churn::new(&matcher.engine, rate)).transpose()?;
 
     // With its start repeated at the end, the traffic gives a full burst from any place.
     let rates = batch.with_packets(batch.len() + options.burst, |packets| {
         let cores = cores::reserve(options.job.workers, churn.is_some());
-        let mut crew = Crew::new(&matcher, packets, options.burst, cores);
+        let mut crew = Crew::new(&matcher, packets, options.burst, cores.clone());
         let _warm_up = crew.round(|| sleep(options.seconds / 10))?;
         let mut rates = Rates::default();
         match &mut churn {
-            None => rates.measure_quiet(&mut crew, options.seconds)?,
-            Some(churn) => rates.measure_churn(&mut crew, churn, &matcher, options)?,
+            None => rates.measure_quiet(&mut crew, options.seconds, sleep)?,
+            Some(churn) => {
+                let twin = twin.as_ref().unwrap_or(&matcher);
+                let mut quiet = Crew::new(twin, packets, options.burst, cores);
+                rates.measure_churn(&mut crew, &mut quiet, churn, &matcher.engine, options)?;
+            }
         }
         Ok::<_, Error>(rates)
     })?;
+
+    if churn.as_ref().is_some_and(|churn| churn.merges == 0) {
+        warn("the churn ended before any merge, so the rate leaves out their cost; run it longer");
+    }
 
     let (packets, is_trace) = (batch.len(), capture.is_trace());
     let report =
@@ -82,52 +96,60 @@ fn divide(total: Duration, least: Duration) -> (u32, Duration) {
 }
 
 impl Rates {
-    fn measure_quiet(&mut self, crew: &mut Crew, total: Duration) -> Result<(), Error> {
+    fn measure_quiet(
+        &mut self,
+        crew: &mut Crew,
+        total: Duration,
+        wait: impl Fn(Duration),
+    ) -> Result<(), Error> {
         let (rounds, length) = divide(total, if crew.len() > 1 { SHORT_ROUND } else { total });
         for _ in 0..rounds {
-            self.quiet += crew.round(|| sleep(length))?.0;
+            self.quiet += crew.round(|| wait(length))?.0;
             if crew.len() > 1 {
-                *self.one_worker.get_or_insert_default() += crew.solo_round(|| sleep(length))?.0;
+                *self.one_worker.get_or_insert_default() += crew.solo_round(|| wait(length))?.0;
             }
         }
         Ok(())
     }
 
-    /// Each round of churn lies between two quiet ones on a fully merged table. It runs from one
-    /// merge to another, so that it has every phase between two in its true share however short it
-    /// is: the cold table, the changes piling up, and the merge at work.
+    /// Between rounds of churn the `quiet` crew has a twin engine that never changes, so this one
+    /// keeps its wear. A quiet round ends as soon as it sees a merge, which is the churn's to pay.
     fn measure_churn(
         &mut self,
         crew: &mut Crew,
+        quiet: &mut Crew,
         churn: &mut Churn,
-        matcher: &Matcher,
+        engine: &Engine,
         options: &Bench,
     ) -> Result<(), Error> {
-        let most = ((matcher.build_time + MERGE_DELAY) * PATIENCE).max(2 * SHORT_ROUND);
-        self.measure_quiet(crew, SHORT_ROUND)?;
+        let pause = |length| sleep_until_a_merge(engine, length);
+        let span =
+            options.updates.map_or(Span::Time(options.seconds), |all| Span::Updates(all.get()));
+        let mut length = SHORT_ROUND;
         loop {
-            let done = self.churned.map_or(Duration::ZERO, |churned| churned.elapsed);
-            let part = |time| (done + time).div_duration_f64(options.seconds);
-            let (measured, outcome) = match options.updates {
-                // One unbroken round, or the merges between rounds would hide growth of memory.
-                Some(all) => {
-                    let part = |_, updates| updates as f64 / all.get() as f64;
-                    crew.round(|| churn.run(Span::Updates(all.get()), part))?
-                }
-                None => crew.round_with_lead_in(|begin| {
-                    churn.run(Span::Merge { least: Duration::ZERO, most }, |_, _| 0.0)?;
-                    begin();
-                    churn.run(Span::Merge { least: SHORT_ROUND, most }, |time, _| part(time))
-                })?,
-            };
-            outcome?;
-            *self.churned.get_or_insert_default() += measured;
-            matcher.engine.merge();
-            crew.round(|| sleep(WARM_UP))?;
-            self.measure_quiet(crew, measured.elapsed.min(most))?;
-            if options.updates.is_some() || part(measured.elapsed) >= 1.0 {
+            quiet.round(|| pause(WARM_UP))?;
+            if !engine.is_merging() {
+                self.measure_quiet(quiet, length, pause)?;
+            }
+            if churn.has_done(span) {
                 return Ok(());
             }
+            crew.round(|| pause(WARM_UP))?;
+            let (measured, outcome) = crew.round(|| churn.round(span))?;
+            outcome?;
+            *self.churned.get_or_insert_default() += measured;
+            length = measured.elapsed.min(LONGEST_PAUSE);
+            if churn.has_done(span) {
+                // The last quiet round then meets no merge.
+                engine.merge();
+            }
         }
+    }
+}
+
+fn sleep_until_a_merge(engine: &Engine, most: Duration) {
+    let start = Instant::now();
+    while let Some(left) = most.checked_sub(start.elapsed()).filter(|_| !engine.is_merging()) {
+        sleep(left.min(WATCH));
     }
 }

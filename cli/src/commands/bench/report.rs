@@ -58,8 +58,10 @@ impl Report<'_> {
             line["quiet_on_core"] = self.rates.quiet.share_on_core().into();
             line["updates"] = churn.latencies.count().into();
             line["updates_per_s"] = churn.updates_per_s().into();
+            line["merges"] = churn.merges.into();
             line["update_p50_us"] = (churn.latencies.quantile(0.5) * 1e6).into();
             line["update_p99_us"] = (churn.latencies.quantile(0.99) * 1e6).into();
+            line["update_max_us"] = (churn.latencies.quantile(1.0) * 1e6).into();
             line["resident_early_bytes"] = churn.memory.early.into();
             line["resident_late_bytes"] = churn.memory.late.into();
         }
@@ -101,9 +103,10 @@ impl Report<'_> {
         let (updates, pace) = (counted(churn.latencies.count(), "update"), churn.updates_per_s());
         let (kept, quiet) =
             (100.0 * self.measured().mpps() / self.rates.quiet.mpps(), rate(self.rates.quiet));
+        let merges = counted(churn.merges, "merge");
         writeln!(
             out,
-            "churn    {updates}, {pace:.1} a second; the rate is {kept:.1}% of the quiet {quiet}"
+            "churn    {updates}, {pace:.1} a second, {merges}; the rate is {kept:.1}% of the quiet {quiet}"
         )?;
         let [churned, quiet] =
             [self.measured(), self.rates.quiet].map(|each| 100.0 * each.share_on_core());
@@ -119,6 +122,7 @@ impl Report<'_> {
                 "commit   {name} {micros:.1} µs; a full build takes {ratio:.0} times as long"
             )?;
         }
+        writeln!(out, "commit   max {:.1} µs", churn.latencies.quantile(1.0) * 1e6)?;
         if let (Some(early), Some(late)) = (churn.memory.early, churn.memory.late) {
             let (ratio, early, late) = (percent(late, early), HumanBytes(early), HumanBytes(late));
             writeln!(out, "memory   peaks of {early} resident early and {late} late ({ratio})")?;
