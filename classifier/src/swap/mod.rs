@@ -108,10 +108,10 @@ impl<T: Send + Sync> Published<T> {
         writer.waiting.extend(NonNull::new(old.as_raw().cast_mut()).map(Retired));
     }
 
-    /// Whether any replaced value is still held here.
-    pub fn has_retired(&self) -> bool {
+    /// How many replaced values are still held here.
+    pub fn retired(&self) -> usize {
         let writer = self.writer();
-        writer.leaving.is_some() || !writer.waiting.is_empty()
+        writer.waiting.len() + writer.leaving.as_ref().map_or(0, |(retired, _)| retired.len())
     }
 
     /// Moves the epoch on if it can, and returns the replaced values that no reader holds any

@@ -16,6 +16,8 @@ const MERGE_DELAY: Duration = Duration::from_millis(20);
 const RECLAIM_DELAY: Duration = Duration::from_millis(20);
 /// A grace period normally ends within two bursts.
 const RECLAIM_PATIENCE: Duration = Duration::from_micros(100);
+/// Commits that outrun the reclaimer free the old versions themselves once so many wait.
+const MOST_RETIRED: usize = 128;
 
 #[derive(Default)]
 pub(super) struct Upkeep {
@@ -48,7 +50,7 @@ impl Core {
 
     pub(super) fn wake_reclaimer(self: &Arc<Self>) {
         let is_running = self.wake(&mut lock(&self.upkeep).reclaimer, "flowcut-free", reclaim);
-        if !is_running {
+        if !is_running || self.published.retired() > MOST_RETIRED {
             self.free_retired();
         }
     }
@@ -121,11 +123,31 @@ fn merge(core: &Arc<Core>) {
 }
 
 fn reclaim(core: &Arc<Core>) {
-    while core.published.has_retired() && !core.is_closed.load(Relaxed) {
+    while core.published.retired() > 0 && !core.is_closed.load(Relaxed) {
         core.alarm.sleep(RECLAIM_DELAY);
         let start = Instant::now();
         while !core.free_retired() && start.elapsed() < RECLAIM_PATIENCE {
             std::hint::spin_loop();
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use flowcut_testkit::Scenario;
+
+    use super::super::{Limits, Store};
+    use super::*;
+
+    #[test]
+    fn old_versions_do_not_pile_up_when_the_threads_get_no_time() {
+        let store = Store::new(Limits::default());
+        let idle = || Some(thread::spawn(|| ()));
+        *lock(&store.core.upkeep) = Upkeep { merger: idle(), reclaimer: idle() };
+        let retired = Scenario::new(1).rules(400).into_iter().map(|rule| {
+            store.commit([rule].into_iter().collect()).unwrap();
+            store.core.published.retired()
+        });
+        assert_eq!(retired.max(), Some(MOST_RETIRED));
     }
 }
