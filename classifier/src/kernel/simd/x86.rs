@@ -16,8 +16,14 @@ macro_rules! apart_with {
             fn entry<R>(scratch: &mut Scratch, stage: impl FnOnce(&mut Scratch) -> R) -> R {
                 stage(scratch)
             }
+            // rustc heeds `inline(never)` only in a caller that has the same features.
+            #[inline]
+            #[target_feature(enable = $features)]
+            fn call<R>(scratch: &mut Scratch, stage: impl FnOnce(&mut Scratch) -> R) -> R {
+                entry(scratch, stage)
+            }
             // SAFETY: this type is named only where `Kernel` has detected these features.
-            unsafe { entry(scratch, stage) }
+            unsafe { call(scratch, stage) }
         }
     };
 }
