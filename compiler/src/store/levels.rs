@@ -131,9 +131,8 @@ impl Levels {
     pub fn merged_quickly(&self, byte_limit: usize) -> Option<Self> {
         let first = self.first.as_ref().filter(|_| self.has_changed_less_than(UNFIT_PLAN))?;
         let (level, later) = self.version.levels.split_first()?;
-        let guests = level.guests().map(|guest| guest.rule.clone());
-        let added = order::sorted(guests.chain(order::in_force(later)));
-        let (level, first) = first.revise(level, &added, byte_limit)?;
+        let guests = Vec::from_iter(level.guests().map(|guest| guest.rule.clone()));
+        let (level, first) = first.revise(level, &order::joined(later, &guests), byte_limit)?;
         Some(self.with_only(level, first))
     }
 
