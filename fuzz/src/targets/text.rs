@@ -90,6 +90,7 @@ fn seeds(dialect: Dialect) -> Vec<Vec<u8>> {
         Dialect::FastNetMon => filled(include_str!("../../templates/fastnetmon")),
         Dialect::ClassBench => filled(include_str!("../../templates/classbench")),
         Dialect::List => filled(include_str!("../../templates/list")),
+        Dialect::IosXr => filled(include_str!("../../templates/iosxr")),
         _ => panic!("{} needs seeds", dialect.name()),
     };
     for text in &texts {

@@ -4,20 +4,73 @@ use std::net::IpAddr;
 
 use ahash::AHashSet;
 
-use super::Parsed;
 use super::scan::is_line_end;
+use super::{Dialect, Parsed, json};
 use crate::text::cursor::{Cursor, LineCounter, Word, is_blank};
-use crate::text::{ParsedRule, RuleFile, addresses, check_count};
+use crate::text::{ParseError, ParsedRule, RuleFile, actions, addresses, check_count};
 use crate::{Actions, Component, Family, Field, Filter, Prefix, Rule};
 
+/// What the entries of a blocklist stand for. By default they are sources to discard.
+///
+/// ```
+/// use flowcut_rules::dialects::{Blocklist, Listed};
+///
+/// let list = Blocklist::default().matching(Listed::Destination).then("mark 8")?;
+/// let rule = &list.parse("192.0.2.0/24 ; a comment")?.rules[0].rule;
+/// assert_eq!(format!("{}: {}", rule.filter(), rule.actions()), "destination 192.0.2.0/24: mark 8");
+/// # Ok::<(), flowcut_rules::text::ParseError>(())
+/// ```
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Blocklist {
+    listed: Listed,
+    actions: Actions,
+}
+
+/// Which address of a packet a [`Blocklist`] is about.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Listed {
+    /// Its source. A rule is named by its prefix.
+    #[default]
+    Source,
+    /// Its destination. A rule is named `to-PREFIX`.
+    Destination,
+    /// Either, by two rules for each entry.
+    Either,
+}
+
+impl Default for Blocklist {
+    fn default() -> Self {
+        Self { listed: Listed::Source, actions: Actions::discard() }
+    }
+}
+
+impl Blocklist {
+    /// Says which address the entries match.
+    #[must_use]
+    pub fn matching(self, listed: Listed) -> Self {
+        Self { listed, ..self }
+    }
+
+    /// Gives the rules these actions, written as in a `then` block of the native syntax.
+    pub fn then(self, actions: &str) -> Result<Self, ParseError> {
+        Ok(Self { actions: actions::parse(actions)?, ..self })
+    }
+
+    /// Reads a whole list, as [`Dialect::parse`] does.
+    pub fn parse(&self, text: &str) -> Result<RuleFile, ParseError> {
+        Dialect::List.parse_with(text, self)
+    }
+}
+
 /// The rules so far. Each is named by its prefix, so it keeps its counts wherever it moves in the list.
-#[derive(Default)]
-pub struct List {
+pub struct List<'a> {
+    meaning: &'a Blocklist,
     rules: Vec<ParsedRule>,
     listed: AHashSet<Prefix>,
 }
 
-impl List {
+impl List<'_> {
     /// An entry that is there already is passed over.
     pub fn add(
         &mut self,
@@ -27,24 +80,28 @@ impl List {
         line: usize,
         warning: Option<String>,
     ) -> Parsed<()> {
-        if self.listed.insert(prefix) {
+        if !self.listed.insert(prefix) {
+            return Ok(());
+        }
+        let fields: &[Field] = match self.meaning.listed {
+            Listed::Source => &[Field::Source],
+            Listed::Destination => &[Field::Destination],
+            Listed::Either => &[Field::Source, Field::Destination],
+        };
+        for &field in fields {
             check_count(self.rules.len(), cursor, place)?;
-            let filter =
-                Component::prefix(Field::Source, prefix).and_then(|it| Filter::new(None, [it]));
+            let filter = Component::prefix(field, prefix).and_then(|it| Filter::new(None, [it]));
             let filter = filter.map_err(|error| cursor.invalid(place, &error))?;
-            let rule = Rule::new(prefix.to_string(), filter, Actions::discard());
-            let everything = (prefix.length() == 0).then(|| "the entry blocks every source".into());
+            let name = format!("{}{prefix}", if field == Field::Source { "" } else { "to-" });
+            let everything =
+                (prefix.length() == 0).then(|| format!("the entry blocks every {field}"));
             self.rules.push(ParsedRule {
-                rule,
+                rule: Rule::new(name, filter, self.meaning.actions.clone()),
                 line,
-                warnings: warning.into_iter().chain(everything).collect(),
+                warnings: warning.iter().cloned().chain(everything).collect(),
             });
         }
         Ok(())
-    }
-
-    pub fn finish(self) -> RuleFile {
-        RuleFile { rules: self.rules, ..RuleFile::default() }
     }
 }
 
@@ -69,9 +126,18 @@ pub fn is_list(mut cursor: Cursor<'_>) -> bool {
     }
 }
 
-pub fn parse(text: &str) -> Parsed<RuleFile> {
-    let (mut cursor, mut lines, mut list) =
-        (Cursor::new(text), LineCounter::new(text), List::default());
+pub fn parse(text: &str, meaning: &Blocklist) -> Parsed<RuleFile> {
+    let mut list = List { meaning, rules: Vec::new(), listed: AHashSet::new() };
+    if json::spamhaus::is_entry(Cursor::new(text)) {
+        json::spamhaus::read(text, &mut list)?;
+    } else {
+        read_lines(text, &mut list)?;
+    }
+    Ok(RuleFile { rules: list.rules, ..RuleFile::default() })
+}
+
+fn read_lines(text: &str, list: &mut List<'_>) -> Parsed<()> {
+    let (mut cursor, mut lines) = (Cursor::new(text), LineCounter::new(text));
     let skip_blanks =
         |cursor: &mut Cursor<'_>| _ = cursor.take_while(|it| is_blank(it) && !is_line_end(it));
     while next_entry(&mut cursor) {
@@ -101,7 +167,7 @@ pub fn parse(text: &str) -> Parsed<RuleFile> {
         }
         cursor.take_while(|character| !is_line_end(character));
     }
-    Ok(list.finish())
+    Ok(())
 }
 
 /// The fewest prefixes that cover the addresses from `first` to `last`.

@@ -17,6 +17,7 @@ mod draft;
 mod exabgp;
 mod form;
 mod gobgp;
+mod iosxr;
 mod json;
 mod junos;
 mod ledger;
@@ -28,6 +29,7 @@ mod terminal;
 #[doc(hidden)]
 pub use exabgp::Update;
 pub use form::{Form, WriteError};
+pub use list::{Blocklist, Listed};
 
 use crate::classbench;
 use crate::text::cursor::Cursor;
@@ -57,8 +59,10 @@ pub enum Dialect {
     Nlri,
     /// ClassBench rule sets.
     ClassBench,
-    /// Blocklists, whose entries are sources to discard.
+    /// Blocklists, whose entries are sources to discard unless a [`Blocklist`] says otherwise.
     List,
+    /// The class maps and `pbr` policy maps of Cisco IOS XR.
+    IosXr,
 }
 
 impl Dialect {
@@ -74,6 +78,7 @@ impl Dialect {
         Self::Nlri,
         Self::ClassBench,
         Self::List,
+        Self::IosXr,
     ];
 
     /// The name in lower case, as `--format` takes it.
@@ -89,6 +94,7 @@ impl Dialect {
             Self::Nlri => "nlri",
             Self::ClassBench => "classbench",
             Self::List => "list",
+            Self::IosXr => "iosxr",
         }
     }
 
@@ -105,20 +111,23 @@ impl Dialect {
     /// Reads a whole file, or stops at an error. Time is linear in the text, which
     /// [`text::decode`] makes from a file's bytes.
     pub fn parse(self, text: &str) -> Result<RuleFile, ParseError> {
+        self.parse_with(text, &Blocklist::default())
+    }
+
+    fn parse_with(self, text: &str, blocklist: &Blocklist) -> Result<RuleFile, ParseError> {
+        let printed = || terminal::without_prompts_if_pasted(text);
         let parsed = match self {
-            Self::Flow => text::parse(text),
+            Self::Flow => text::parse(&printed()),
             Self::ExaBgp => exabgp::parse(&terminal::without_prompts(text)),
-            Self::Bird => bird::parse(text),
+            Self::Bird => bird::parse(&printed()),
             Self::Junos => junos::parse(&terminal::without_pagers(text)),
             Self::GoBgp => gobgp::parse(&terminal::without_prompts(text)),
-            Self::FastNetMon => json::fastnetmon::parse(text),
-            Self::Json => json::read::parse(text),
-            Self::Nlri => nlri::parse(text),
+            Self::FastNetMon => json::fastnetmon::parse(&printed()),
+            Self::Json => json::read::parse(&printed()),
+            Self::Nlri => nlri::parse(&printed()),
             Self::ClassBench => classbench::parse_rules(text),
-            Self::List if json::spamhaus::is_entry(Cursor::new(text)) => {
-                json::spamhaus::parse(text)
-            }
-            Self::List => list::parse(text),
+            Self::List => list::parse(&printed(), blocklist),
+            Self::IosXr => iosxr::parse(&terminal::without_prompts(text)),
         };
         let mut file = parsed.map_err(|error| scan::in_original(text, &error))?;
         if file.rules.is_empty() && file.paths.is_empty() && Cursor::new(text).peek().is_some() {

@@ -49,18 +49,25 @@ pub(super) fn read(
     let mut then = Then::default();
     cursor.expect(b'{')?;
     while let Some(keyword) = cursor.keyword_in_block()? {
-        let what = "an action such as `accept` or `discard`, or `}`";
-        let verb = cursor.choose(keyword, VERBS, what)?;
-        if then.read_action(cursor, verb, warnings)? {
-            return Err(cursor.repeated(keyword));
-        }
-        then.check_consistent(cursor, verb, keyword)?;
+        then.read(cursor, keyword, "an action such as `accept` or `discard`, or `}`", warnings)?;
         cursor.expect(b';')?;
     }
-    if then.discard.is_some() {
-        then.actions.byte_rate = Some(Rate::ZERO);
+    Ok(then.finish())
+}
+
+/// Reads at least one action, without the braces. The last needs no `;`.
+pub(crate) fn parse(text: &str) -> Result<Actions, ParseError> {
+    let (mut cursor, mut then) = (Cursor::new(text), Then::default());
+    loop {
+        let (keyword, what) = (cursor.word(), "an action such as `accept` or `discard`");
+        then.read(&mut cursor, keyword, what, &mut Vec::new())?;
+        if cursor.peek().is_some() {
+            cursor.expect(b';')?;
+        }
+        if !cursor.next_statement() {
+            return Ok(then.finish());
+        }
     }
-    Ok(then.actions)
 }
 
 #[derive(Default)]
@@ -73,6 +80,27 @@ struct Then<'a> {
 }
 
 impl<'a> Then<'a> {
+    fn read(
+        &mut self,
+        cursor: &mut Cursor<'a>,
+        keyword: Word<'a>,
+        what: &str,
+        warnings: &mut Vec<String>,
+    ) -> Result<(), ParseError> {
+        let verb = cursor.choose(keyword, VERBS, what)?;
+        if self.read_action(cursor, verb, warnings)? {
+            return Err(cursor.repeated(keyword));
+        }
+        self.check_consistent(cursor, verb, keyword)
+    }
+
+    fn finish(mut self) -> Actions {
+        if self.discard.is_some() {
+            self.actions.byte_rate = Some(Rate::ZERO);
+        }
+        self.actions
+    }
+
     /// Reads what follows the verb. True if the action had been given before.
     fn read_action(
         &mut self,

@@ -2,16 +2,16 @@
 
 use crate::dialects::Parsed;
 use crate::dialects::list::List;
+use crate::text::addresses;
 use crate::text::cursor::{Cursor, LineCounter};
-use crate::text::{RuleFile, addresses};
 
 pub fn is_entry(mut cursor: Cursor<'_>) -> bool {
     cursor.eat(b'[');
     cursor.eat(b'{') && super::token(&mut cursor).unquoted().is("cidr")
 }
 
-pub fn parse(text: &str) -> Parsed<RuleFile> {
-    let (mut list, mut lines) = (List::default(), LineCounter::new(text));
+pub fn read(text: &str, list: &mut List<'_>) -> Parsed<()> {
+    let mut lines = LineCounter::new(text);
     super::each_value(text, |cursor, json| match json.at(&["cidr"]) {
         Some(cidr) => {
             let (prefix, warning) = cidr.parse(cursor, |value| {
@@ -22,6 +22,5 @@ pub fn parse(text: &str) -> Parsed<RuleFile> {
         }
         None if json.at(&["type"]).is_some_and(|it| it.place.unquoted().is("metadata")) => Ok(()),
         None => Err(cursor.expected(json.place, "an object with a `cidr`")),
-    })?;
-    Ok(list.finish())
+    })
 }
