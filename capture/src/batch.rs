@@ -8,7 +8,7 @@ use flowcut_classifier::{Frame, LinkType};
 use flowcut_rules::headers::FiveTuple;
 
 use crate::Bytes;
-use crate::binary::Link;
+use crate::binary::{ByteOrder, Link, swap_nflog_attributes};
 use crate::invalid;
 use crate::stamp::Stamp;
 
@@ -147,7 +147,7 @@ impl Batch {
     pub(super) fn read_frame(
         &mut self,
         reader: &mut Bytes,
-        link: Link,
+        (link, order): (Link, ByteOrder),
         stamp: Stamp,
         stored: u32,
         wire_length: u32,
@@ -162,6 +162,9 @@ impl Batch {
         } else {
             self.bytes.resize(range.end, 0);
             reader.read_exact(&mut self.bytes[range.clone()])?;
+        }
+        if matches!((link.kind, order), (LinkType::Nflog, ByteOrder::Big)) {
+            swap_nflog_attributes(&mut self.bytes[range.clone()]);
         }
         Ok(Record { stored: range, wire_length: wire_length.max(stored), link, stamp })
     }

@@ -83,7 +83,6 @@ pub fn link_type(number: u32) -> io::Result<Link> {
                 8 => " (SLIP)",
                 9 | 50 => " (PPP)",
                 10 => " (FDDI)",
-                104 => " (Cisco HDLC)",
                 105 => " (IEEE 802.11)",
                 107 => " (Frame Relay)",
                 117 => " (pflog)",
@@ -91,12 +90,21 @@ pub fn link_type(number: u32) -> io::Result<Link> {
                 189 | 220 | 249 => " (USB)",
                 192 => " (PPI)",
                 197 => " (ERF)",
-                239 => " (NFLOG)",
                 _ => "",
             };
             invalid(format!(
                 "link type {number}{name} is not supported; \
-             expected Ethernet, Linux cooked, raw IP or loopback"
+             expected Ethernet, Linux cooked, raw IP, loopback, Cisco HDLC or NFLOG"
             ))
         })
+}
+
+/// NFLOG's attributes are in the byte order of their file, and the parser takes them little-endian.
+pub fn swap_nflog_attributes(frame: &mut [u8]) {
+    let mut at = 4;
+    while let Some(header) = frame.get_mut(at..).and_then(<[u8]>::first_chunk_mut::<4>) {
+        let length = u16::from_be_bytes([header[0], header[1]]);
+        *header = [header[1], header[0], header[3], header[2]];
+        at += usize::from(length).max(4).next_multiple_of(4);
+    }
 }

@@ -120,7 +120,8 @@ impl Pcapng {
         };
         body.take(stored)?;
         let link = Link { fcs_length: interface.fcs_length, ..link_type(interface.link)? };
-        let mut frame = batch.read_frame(body.reader, link, stamp, stored, wire_length)?;
+        let mut frame =
+            batch.read_frame(body.reader, (link, self.order), stamp, stored, wire_length)?;
         if kind != SIMPLE_PACKET && body.left >= 4 {
             body.skip_padding()?;
             body.options(|body, code, length| {

@@ -11,6 +11,7 @@ mod input;
 mod matcher;
 mod output;
 mod rule_file;
+mod syntax;
 
 use std::io::{self, BufWriter, Write};
 use std::process::ExitCode;

@@ -2,11 +2,9 @@
 
 use std::io::{self, IsTerminal};
 use std::path::PathBuf;
-use std::sync::LazyLock;
 
 use annotate_snippets::{AnnotationKind, Level, Renderer, Snippet};
-use clap::builder::PossibleValue;
-use clap::{Args, ValueEnum};
+use clap::Args;
 use flowcut::rules::dialects::Dialect;
 use flowcut::rules::text::{self, ParseError, ParsedPath, RuleFile};
 use flowcut::rules::{Path, Rule};
@@ -15,6 +13,7 @@ use flowcut_pce::{Network, parse_topology};
 use crate::error::Error;
 use crate::input::Input;
 use crate::output::{printable, steers_terminal, warn};
+use crate::syntax::{Format, Syntax};
 use crate::{capture, conflicts};
 
 /// More warnings than this would bury a command's results.
@@ -27,34 +26,8 @@ const MAX_SHOWN: usize = 4096;
 pub struct RuleSource {
     /// The rule file
     pub rules: PathBuf,
-    /// The rule file's syntax
-    #[arg(long, value_enum, default_value_t = Format::Auto)]
-    pub format: Format,
-}
-
-#[derive(Clone, Copy)]
-pub enum Format {
-    Auto,
-    Named(Dialect),
-}
-
-impl ValueEnum for Format {
-    fn value_variants<'a>() -> &'a [Self] {
-        static ALL: LazyLock<Vec<Format>> = LazyLock::new(|| {
-            [Format::Auto]
-                .into_iter()
-                .chain(Dialect::ALL.iter().copied().map(Format::Named))
-                .collect()
-        });
-        &ALL
-    }
-
-    fn to_possible_value(&self) -> Option<PossibleValue> {
-        Some(PossibleValue::new(match self {
-            Self::Auto => "auto",
-            Self::Named(dialect) => dialect.name(),
-        }))
-    }
+    #[command(flatten)]
+    pub syntax: Syntax,
 }
 
 /// The file's name and its rules. A refusal shows up to `most_conflicts`.
@@ -64,7 +37,7 @@ pub fn load(source: &RuleSource, most_conflicts: usize) -> Result<(String, RuleF
         return Err(Error::in_file(input.name, "this is a capture; the rule file comes first"));
     }
     let (bytes, name) = (input.read_text()?, input.name);
-    let file = parse(&name, &text::decode(&bytes), source.format, most_conflicts)?;
+    let file = parse(&name, &text::decode(&bytes), &source.syntax, most_conflicts)?;
     Ok((name, file))
 }
 
@@ -72,14 +45,18 @@ pub fn load(source: &RuleSource, most_conflicts: usize) -> Result<(String, RuleF
 pub fn parse(
     name: &str,
     text: &str,
-    format: Format,
+    syntax: &Syntax,
     most_conflicts: usize,
 ) -> Result<RuleFile, Error> {
-    let known = match format {
+    let known = match syntax.format {
         Format::Auto => Dialect::recognise(text),
         Format::Named(dialect) => Some(dialect),
     };
-    let file = known.unwrap_or(Dialect::Flow).parse(text).map_err(|error| match diagnostic(name, text, &error) {
+    let parsed = match known.unwrap_or(Dialect::Flow) {
+        Dialect::List => syntax.blocklist().parse(text),
+        dialect => dialect.parse(text),
+    };
+    let file = parsed.map_err(|error| match diagnostic(name, text, &error) {
         Error::Diagnostic(shown) if known.is_none() => {
             let names = Vec::from_iter(Dialect::ALL.iter().map(|it| it.name())).join(", ");
             Error::Diagnostic(format!("{shown}\nnote: the format is not recognised, so it was read as `flow`; --format names one of {names}"))

@@ -1,5 +1,6 @@
 //! The daemon's life: loading, starting, reloading and stopping.
 
+use std::collections::HashSet;
 use std::io;
 use std::sync::Arc;
 use std::sync::mpsc::{self, SyncSender};
@@ -38,6 +39,10 @@ pub struct Daemon {
 impl Loaded {
     /// Reads the files and the state. It moves the calling thread off the workers' cores.
     pub fn new(mut settings: Settings) -> Result<Self, Error> {
+        let mut targets = HashSet::new();
+        if let Some((target, _)) = settings.redirects.iter().find(|it| !targets.insert(it.0)) {
+            return Err(Error::Usage(format!("--redirect names {target} twice")));
+        }
         heap::tune();
         // This comes before any thread starts, since each inherits the cores of its parent.
         let has_packets = settings.replay.is_some() || !settings.wires.is_empty();

@@ -24,8 +24,8 @@ pub(crate) type Obstacle = Arc<dyn Fn(&Rule) -> Option<String> + Send + Sync>;
 pub struct Settings {
     /// How the rules are compiled and frames are read.
     pub engine: EngineBuilder,
-    /// The operator's rules, of the origin `file`.
-    pub rules: Option<RuleSource>,
+    /// The operator's rule files, each with the name of its origin. An earlier one wins a conflict.
+    pub rules: Vec<(String, RuleSource)>,
     /// The rules that are tried before all others, of the origin `protect`.
     pub protected: Option<RuleSource>,
     /// Whether to take announcements from standard input, as the origin `stdin`.
@@ -74,7 +74,7 @@ impl Default for Settings {
     fn default() -> Self {
         Self {
             engine: flowcut::Engine::builder(),
-            rules: None,
+            rules: Vec::new(),
             protected: None,
             reads_stdin: false,
             peers: Peers::default(),

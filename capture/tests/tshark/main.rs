@@ -3,6 +3,7 @@
 mod differences;
 mod pdml;
 mod translate;
+mod wrappings;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::io::{self, BufReader, Read};
@@ -89,10 +90,14 @@ fn read_both(path: &Path, file: &str) -> Vec<(Fields, Fields)> {
     })
 }
 
+fn has_tshark() -> bool {
+    Command::new("tshark").arg("--version").output().is_ok()
+}
+
 #[test]
 fn every_field_of_every_capture_is_tsharks() {
     let Some(folder) = corpus("captures") else { return };
-    if Command::new("tshark").arg("--version").output().is_err() {
+    if !has_tshark() {
         return skip("tshark is not installed");
     }
     let names = fs::read_dir(&folder).unwrap().map(|entry| entry.unwrap().file_name());

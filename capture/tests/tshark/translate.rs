@@ -9,7 +9,10 @@ use super::pdml::{Layer, number};
 
 pub fn translate(layers: &[Layer]) -> Fields {
     let mut reader = Reader { rest: layers, fields: Fields::new(), part: String::new() };
-    while reader.take(&["geninfo", "frame", "pkt_comment", "null", "raw"]).is_some() {}
+    while reader
+        .take(&["geninfo", "frame", "pkt_comment", "null", "raw", "chdlc", "nflog"])
+        .is_some()
+    {}
     reader.packet("");
     if reader.tunnel() {
         reader.packet("inner.");

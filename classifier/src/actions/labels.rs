@@ -8,7 +8,7 @@ use crate::frame::link::{
     IPV4, IPV6, MAX_LENGTH, MPLS, PPP_IPV4, PPP_IPV6, PPP_MPLS, PPP_MPLS_MULTICAST, PPPOE_SESSION,
     VLAN_TAGS,
 };
-use crate::frame::offsets::{ethernet, ipv4, ipv6, mpls, pppoe, sll, sll2, vlan};
+use crate::frame::offsets::{ethernet, hdlc, ipv4, ipv6, mpls, pppoe, sll, sll2, vlan};
 
 const BOTTOM_OF_STACK: u32 = 1 << 8;
 /// The length of the LLC and SNAP headers together, and the offset of the EtherType in them.
@@ -37,7 +37,8 @@ pub(super) fn push(
         LinkType::Ethernet => (ethernet::TYPE, ethernet::SIZE),
         LinkType::LinuxSll => (sll::TYPE, sll::SIZE),
         LinkType::LinuxSll2 => (sll2::TYPE, sll2::SIZE),
-        LinkType::RawIp | LinkType::Loopback => return Ok(false),
+        LinkType::CiscoHdlc => (hdlc::TYPE, hdlc::SIZE),
+        LinkType::RawIp | LinkType::Loopback | LinkType::Nflog => return Ok(false),
     };
     let (frame, growth) = (buffer.bytes(), headroom(labels));
     let point = InsertionPoint::find(frame, type_at, payload_at, buffer.link == LinkType::Ethernet);

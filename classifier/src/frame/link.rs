@@ -1,6 +1,6 @@
 //! Reads the link layer, and finds the IP header behind VLAN tags, LLC/SNAP, PPPoE and MPLS.
 
-use super::offsets::{ethernet, mpls, pppoe, sll, sll2, vlan};
+use super::offsets::{ethernet, hdlc, mpls, pppoe, sll, sll2, vlan};
 use super::view::{View, be16, be32};
 use super::{Fault, LinkType, MAX_CHAIN};
 use crate::key::Sink;
@@ -128,7 +128,11 @@ fn behind_other_link<'a>(
         LinkType::LinuxSll2 => {
             frame.split::<{ sll2::SIZE }>().map(|(header, rest)| (be16(header, sll2::TYPE), rest))
         }
+        LinkType::CiscoHdlc => {
+            frame.split::<{ hdlc::SIZE }>().map(|(header, rest)| (be16(header, hdlc::TYPE), rest))
+        }
         LinkType::Loopback => return behind_loopback(frame),
+        LinkType::Nflog => return behind_nflog(frame),
         _ => return raw_ip(frame),
     }
     .ok_or(Fault::LinkCut)?;
@@ -152,6 +156,34 @@ fn behind_loopback(frame: View<'_>) -> Result<Network<'_>, Fault> {
         _ if be16(header, 2) == IPV6 => Network::Ipv6(rest),
         _ => Network::Other,
     })
+}
+
+/// Finds the packet among NFLOG's attributes. Each has a length that counts its own four octets,
+/// a type, and padding to a multiple of four.
+fn behind_nflog(frame: View<'_>) -> Result<Network<'_>, Fault> {
+    const PACKET_HEADER: u16 = 1;
+    const PAYLOAD: u16 = 9;
+    /// The kernel has about twenty kinds, and sends each once.
+    const MAX_ATTRIBUTES: usize = 32;
+    let (&[family, ..], mut rest) = frame.split::<4>().ok_or(Fault::LinkCut)?;
+    // Under the bridge's and netdev's families, only the packet header tells the protocol.
+    let mut ether_type = match family {
+        2 => Some(IPV4),
+        10 => Some(IPV6),
+        _ => None,
+    };
+    for _ in 0..MAX_ATTRIBUTES {
+        let (header, value) = rest.split::<4>().ok_or(Fault::LinkCut)?;
+        let [length, kind] = [0, 2].map(|at| be16(header, at).swap_bytes());
+        let length = usize::from(length).checked_sub(4).ok_or(Fault::LinkCut)?;
+        match kind {
+            PAYLOAD => return by_ether_type(ether_type.unwrap_or_default(), value.limit(length)),
+            PACKET_HEADER => ether_type = ether_type.or(value.split::<2>().map(|it| be16(it.0, 0))),
+            _ => {}
+        }
+        rest = value.skip(length.next_multiple_of(4)).ok_or(Fault::LinkCut)?;
+    }
+    Err(Fault::TooDeep)
 }
 
 fn raw_ip(packet: View<'_>) -> Result<Network<'_>, Fault> {

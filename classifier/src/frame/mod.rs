@@ -46,6 +46,10 @@ pub enum LinkType {
     RawIp,
     /// A BSD loopback header, in either byte order.
     Loopback,
+    /// A Cisco HDLC header.
+    CiscoHdlc,
+    /// The header and the attributes of Linux's NFLOG, in little-endian order.
+    Nflog,
 }
 
 impl LinkType {
@@ -55,6 +59,8 @@ impl LinkType {
             0 | 108 => Self::Loopback,
             1 => Self::Ethernet,
             12 | 14 | 101 | 228 | 229 => Self::RawIp,
+            104 | 112 => Self::CiscoHdlc,
+            239 => Self::Nflog,
             113 => Self::LinuxSll,
             276 => Self::LinuxSll2,
             _ => return None,

@@ -89,3 +89,9 @@ pub(crate) mod udp {
     pub const CHECKSUM: usize = 6;
     pub const SIZE: usize = 8;
 }
+
+/// Cisco HDLC: an address, a control octet and an EtherType.
+pub(crate) mod hdlc {
+    pub const TYPE: usize = 2;
+    pub const SIZE: usize = 4;
+}

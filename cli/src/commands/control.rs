@@ -8,7 +8,8 @@ use flowcut_daemon::control::{self, Command, Reply};
 
 use crate::error::Error;
 use crate::output::{counted, printable, warn};
-use crate::rule_file::{self, Format, MAX_CONFLICTS, RuleSource};
+use crate::rule_file::{self, MAX_CONFLICTS, RuleSource};
+use crate::syntax::Syntax;
 
 #[derive(Args)]
 pub struct Socket {
@@ -31,9 +32,8 @@ pub struct Add {
     /// Remove them after this long, such as 4s, 10m, 2h or 1d
     #[arg(long = "for", value_name = "DURATION", value_parser = milliseconds)]
     for_ms: Option<u64>,
-    /// Their syntax
-    #[arg(long, value_enum, default_value_t = Format::Auto)]
-    format: Format,
+    #[command(flatten)]
+    syntax: Syntax,
     #[command(flatten)]
     socket: Socket,
 }
@@ -64,10 +64,13 @@ pub struct Refresh {
 }
 
 pub fn add(options: &Add, out: &mut impl Write) -> Result<(), Error> {
-    let Add { ref text, for_ms, format, ref socket } = *options;
+    let Add { ref text, for_ms, ref syntax, ref socket } = *options;
     let (name, file) = match &**text {
-        "-" => rule_file::load(&RuleSource { rules: text.into(), format }, MAX_CONFLICTS)?,
-        _ => ("TEXT".into(), rule_file::parse("TEXT", text, format, MAX_CONFLICTS)?),
+        "-" => rule_file::load(
+            &RuleSource { rules: text.into(), syntax: syntax.clone() },
+            MAX_CONFLICTS,
+        )?,
+        _ => ("TEXT".into(), rule_file::parse("TEXT", text, syntax, MAX_CONFLICTS)?),
     };
     rule_file::tell_warnings(&name, &file, warn);
     if file.rules.is_empty() {

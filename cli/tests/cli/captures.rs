@@ -63,6 +63,7 @@ fn pcap_has_every_link_type_in_both_byte_orders_and_time_resolutions() {
         (0, "02000000"),
         (0, "00000002"),
         (108, "00000002"),
+        (104, "0f00 0800"),
     ];
     for (link, header) in links {
         let frame = hex(&format!("{header} {RAW_IP}"));

@@ -134,7 +134,7 @@ fn each_rule_is_told_what_was_not_carried_out() {
          warning: r2: not carried out: path \"rsvp\" has hops, which need RSVP\n\
          warning: r3: not carried out: path \"lost\" is not declared\n\
          warning: r4: not carried out: sample needs --samples FILE\n\
-         warning: 3 packets not put on a path: raw IP and loopback carry no labels\n"
+         warning: 3 packets not put on a path: raw IP, loopback and NFLOG carry no labels\n"
     );
     assert_eq!(folder.read("out"), raw);
 }

@@ -106,3 +106,39 @@ fn only_an_empty_file_empties_the_table() {
         .assert_fails(1, &["the format is not recognised", "--format", "junos"]);
     assert_holds(&daemon.reload("# none\n"), &["1 removed"]);
 }
+
+#[test]
+fn each_of_several_files_is_an_origin_that_reloads_alone() {
+    let config = "[[rules]]\nfile = 'rules'\n\
+                  [[rules]]\nfile = 'bogons'\nlist-match = 'either'\nlist-then = 'mark 8; sample'\n\
+                  [[rules]]\nfile = 'drop'\n";
+    let folder = Folder::new().with("rules", NAMED).with("config", config);
+    let folder = folder.with("bogons", "10.0.0.0/8\n").with("drop", "10.0.0.0/8\n192.0.2.1\n");
+    let daemon = Daemon::start(&folder, "--config config");
+    let shown = || {
+        let rules = daemon.show("rules");
+        let mut lines =
+            Vec::from_iter(rules.iter().map(|it| format!("{} {}", it["origin"], it["name"])));
+        lines.sort();
+        lines.join(", ").replace('"', "")
+    };
+    let bogons = "file:bogons 10.0.0.0/8, file:bogons to-10.0.0.0/8";
+    assert_eq!(shown(), format!("{bogons}, file:drop 192.0.2.1/32, file:rules udp"));
+    assert_holds(&daemon.table("held"), &["loses to 10.0.0.0/8 of file:bogons"]);
+
+    fs::write(path(&folder, "drop"), "192.0.2.2\n").unwrap();
+    assert_holds(&daemon.reload("route {"), &["rules is not reloaded"]);
+    daemon.log_until("reloaded drop: 1 rule (1 added, 0 changed, 2 removed)");
+    assert_eq!(shown(), format!("{bogons}, file:drop 192.0.2.2/32, file:rules udp"));
+    assert_eq!(daemon.tell("flush file:bogons").status, Some(0));
+    assert_eq!(shown(), "file:drop 192.0.2.2/32, file:rules udp");
+}
+
+#[test]
+fn faults_among_several_files_are_named() {
+    let folder =
+        Folder::new().with("config", "\n[[rules]]\nfile = 'rules'\nlist-then = 'dicsard'\n");
+    folder.run("run --config config").assert_fails(1, &["config:3", "did you mean `discard`"]);
+    folder.run("run --rules rules --rules rules").assert_fails(2, &["rules twice"]);
+    folder.run("run --xdp none --redirect 1:1=a --redirect 1:1=b").assert_fails(2, &["1:1 twice"]);
+}

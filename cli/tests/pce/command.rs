@@ -44,6 +44,8 @@ fn a_change_is_noticed_and_a_bad_one_is_refused_with_its_line() {
 
     fs::write(folder.path().join("feed"), "").unwrap();
     assert!(pce.next("feed-refused")["message"].to_string().contains("empty"));
+    fs::write(folder.path().join("feed"), "protocol device { }").unwrap();
+    assert!(pce.next("feed-refused")["message"].to_string().contains("it has no rules"));
 
     fs::write(folder.path().join("new"), PATHS).unwrap();
     fs::rename(folder.path().join("new"), folder.path().join("feed")).unwrap();

@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 
+use flowcut::book::Origin;
 use flowcut::book::{Held, InForce};
 use flowcut::pcep::{PathStatus, PeerStatus};
 use flowcut::rules::{Course, IpTunnel, Path};
@@ -125,7 +126,7 @@ fn file_paths(state: &State) -> Vec<PathLine> {
     for name in of_file.filter_map(|rule| rule.actions().path.as_deref()) {
         *uses.entry(name).or_default() += 1;
     }
-    let describe = |declared: &Path| {
+    let describe = |(origin, declared): &(&Origin, Path)| {
         let hops = match declared.course() {
             Course::Labels(labels) => labels.iter().map(ToString::to_string).collect(),
             Course::Computed(_) => Vec::new(),
@@ -139,7 +140,7 @@ fn file_paths(state: &State) -> Vec<PathLine> {
         };
         PathLine {
             name: declared.name().into(),
-            origin: "file".into(),
+            origin: origin.name().to_string(),
             plsp_id: None,
             state: None,
             delegated_to: None,

@@ -57,9 +57,7 @@ impl Live {
         }
         let (of_wires, mut targets) = (interfaces.len(), HashMap::new());
         for (target, name) in redirects {
-            if targets.insert(*target, Interface::find(name, workers, &mut interfaces)?).is_some() {
-                return Err(Error::Usage(format!("--redirect names {target} twice")));
-            }
+            targets.insert(*target, Interface::find(name, workers, &mut interfaces)?);
         }
         let outputs = Vec::from_iter(ends.iter().filter_map(|(_, output)| output.clone()));
         interfaces.iter().try_for_each(|each| each.check_link(!outputs.is_empty()))?;

@@ -38,12 +38,19 @@ impl Origins {
     /// Loads the files, and restores what was added or piped.
     pub fn load(book: RuleBook, journal: Journal, settings: &mut Settings) -> Result<Self, Error> {
         // Of equal standing, the origin that is made first wins.
-        let file = book.origin("file", Standing::Operator);
+        let mut sources = Vec::from_iter(
+            settings
+                .rules
+                .drain(..)
+                .map(|(name, source)| (book.origin(&name, Standing::Operator), source)),
+        );
+        // These two are known to `flush` and to the metrics even without a file.
+        if sources.is_empty() {
+            book.origin("file", Standing::Operator);
+        }
         let protect = book.origin("protect", Standing::Protected);
-        let sources = [(protect, settings.protected.take()), (file, settings.rules.take())];
-        let files = sources
-            .into_iter()
-            .filter_map(|(origin, source)| Some(FileRules::load(origin, source?)));
+        sources.splice(..0, settings.protected.take().map(|source| (protect, source)));
+        let files = sources.into_iter().map(|(origin, source)| FileRules::load(origin, source));
         let files = files.collect::<Result<_, _>>()?;
         peers::set_guard_rails(&book, &settings.peers)?;
         let added = Added::restore(book.origin(added::ORIGIN, Standing::Operator), journal.clone());
@@ -52,11 +59,14 @@ impl Origins {
         Ok(Self { book, journal, files, reloads: Reloads::default(), added, pipe, has_saved_peers })
     }
 
-    /// The paths that the files declare. Of two with one name, the protected file's counts.
-    pub fn declared_paths(&self) -> Vec<Path> {
+    /// The paths that the files declare, with their origins. Of two with one name, the first file's counts.
+    pub fn declared_paths(&self) -> Vec<(&Origin, Path)> {
         let mut names = std::collections::HashSet::new();
-        let all = self.files.iter().flat_map(FileRules::paths);
-        all.filter(|path| names.insert(path.name().to_owned())).collect()
+        let all = self
+            .files
+            .iter()
+            .flat_map(|file| file.paths().into_iter().map(|path| (&file.origin, path)));
+        all.filter(|(_, path)| names.insert(path.name().to_owned())).collect()
     }
 }
 

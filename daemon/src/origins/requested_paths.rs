@@ -27,12 +27,13 @@ pub fn start(state: Arc<State>) -> io::Result<()> {
         return Ok(());
     }
     crate::spawn("paths", move || {
+        let declared = || Vec::from_iter(state.origins.declared_paths().into_iter().map(|it| it.1));
         let mut requests = HashMap::new();
         if let Some(bridge) = &state.bridge {
-            adopt_restored(&state.origins.declared_paths(), bridge, &mut requests);
+            adopt_restored(&declared(), bridge, &mut requests);
         }
         while let Some(bridge) = &state.bridge {
-            follow(&state.origins.declared_paths(), bridge, &mut requests);
+            follow(&declared(), bridge, &mut requests);
             thread::sleep(LOOK);
         }
     })

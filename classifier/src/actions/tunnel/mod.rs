@@ -39,7 +39,7 @@ const VNI_VALID: u32 = 0x0800_0000;
 /// can spread a tunnel's flows over their links (RFC 7348 §5, RFC 7510 §3).
 const DYNAMIC_PORTS: u16 = 0xC000;
 
-/// Adds the tunnel's headers. Returns `false` for a loopback frame, which is not supported. Then,
+/// Adds the tunnel's headers. Returns `false` for a loopback or NFLOG frame, which is not supported. Then,
 /// and after an error, the frame is unchanged.
 pub(super) fn enter(
     buffer: &mut Buffer<'_>,
@@ -47,7 +47,7 @@ pub(super) fn enter(
     dscp: Option<Dscp>,
     mtus: Mtus,
 ) -> Result<bool, DropCause> {
-    if buffer.link == LinkType::Loopback {
+    if matches!(buffer.link, LinkType::Loopback | LinkType::Nflog) {
         return Ok(false);
     }
     let payload = Payload::find(buffer, tunnel).ok_or(DropCause::UnfitForPath)?;

@@ -6,7 +6,7 @@ use crate::LinkType;
 use crate::actions::{Buffer, read16};
 use crate::frame::ip_header_at;
 use crate::frame::link::{IPV4, IPV6, MPLS, VLAN_TAGS};
-use crate::frame::offsets::{ethernet, ipv4, ipv6, sll, sll2, vlan};
+use crate::frame::offsets::{ethernet, hdlc, ipv4, ipv6, sll, sll2, vlan};
 
 /// TCP, UDP and SCTP.
 const WITH_PORTS: [u8; 3] = [6, 17, 132];
@@ -41,7 +41,8 @@ impl Payload {
             _ if tunnel.carries_ethernet() => return None,
             LinkType::LinuxSll => (Some(sll::TYPE), sll::SIZE),
             LinkType::LinuxSll2 => (Some(sll2::TYPE), sll2::SIZE),
-            LinkType::RawIp | LinkType::Loopback => (None, 0),
+            LinkType::CiscoHdlc => (Some(hdlc::TYPE), hdlc::SIZE),
+            LinkType::RawIp | LinkType::Loopback | LinkType::Nflog => (None, 0),
         };
         let mut ether_type = match type_at {
             Some(type_at) => read16(frame, type_at)?,

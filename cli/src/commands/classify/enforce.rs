@@ -145,7 +145,8 @@ impl Enforcer {
         let (now, mut outcome) = (self.clock.advance(packet.time), Outcome::default());
         let burst =
             self.worker.apply(slice::from_mut(&mut buffer), now, slice::from_mut(&mut outcome));
-        let has_no_labels = matches!(packet.link, LinkType::RawIp | LinkType::Loopback);
+        let has_no_labels =
+            matches!(packet.link, LinkType::RawIp | LinkType::Loopback | LinkType::Nflog);
         let is_unlabelled =
             has_no_labels && !outcome.is_encapsulated() && burst.path(outcome).is_some();
         drop(burst);
@@ -195,7 +196,9 @@ impl Enforcer {
     pub fn finish(self) -> Result<Written, Error> {
         if self.unlabelled > 0 {
             let packets = counted(self.unlabelled, "packet");
-            warn(&format!("{packets} not put on a path: raw IP and loopback carry no labels"));
+            warn(&format!(
+                "{packets} not put on a path: raw IP, loopback and NFLOG carry no labels"
+            ));
         }
         if self.untimed > 0 && self.has_limits {
             let packets = counted(self.untimed, "packet");

@@ -34,7 +34,7 @@ const LOOK: Duration = Duration::from_millis(200);
 const BACKLOG: usize = 1 << 18;
 
 pub fn run(options: &Options, out: &mut impl Write) -> Result<(), Error> {
-    let source = RuleSource { rules: options.feed()?.into(), format: options.format };
+    let source = RuleSource { rules: options.feed()?.into(), syntax: options.syntax.clone() };
     let (config, security) = (options.config()?, options.security.for_pccs()?);
     let no_signals = |cause| Error::Input(format!("cannot receive signals: {cause}"));
     let mut signals = Signals::new([SIGHUP]).map_err(no_signals)?;
@@ -134,13 +134,17 @@ impl Reloader {
 
     fn reload(&mut self) -> Result<Feed, Error> {
         let Self { source, config, watch, topology, .. } = self;
-        let advice = "to withdraw everything, leave a comment in it";
-        let file = read_whole(watch, &source.rules, advice, || rule_file::load(source, 1));
+        let withdrawal = "to withdraw everything, leave a comment in it";
+        let file = read_whole(watch, &source.rules, withdrawal, || rule_file::load(source, 1));
         let network = topology.as_mut().map(|(path, watch)| {
             let advice = "to take every link down, leave a comment in it";
             read_whole(watch, path, advice, || rule_file::load_topology(path))
         });
-        feed(file?, network.transpose()?, config)
+        let (name, file) = file?;
+        if let Some(warning) = &file.no_rules_warning {
+            return Err(Error::in_file(name, format!("{warning}; {withdrawal}")));
+        }
+        feed((name, file), network.transpose()?, config)
     }
 
     fn has_news(&mut self) -> bool {

@@ -11,7 +11,7 @@ use super::SecurityOptions;
 use crate::code_points::CodePointOptions;
 use crate::error::Error;
 use crate::input::is_stdin;
-use crate::rule_file::Format;
+use crate::syntax::Syntax;
 
 const PCEP_PORT: u16 = 4189;
 const MAX_SPEAKER: usize = 255;
@@ -20,9 +20,8 @@ const MAX_SPEAKER: usize = 255;
 pub struct Options {
     /// A rule file in which every route has a declared path as its only action
     feed: PathBuf,
-    /// The feed's syntax; only flow and json can hold paths
-    #[arg(long, value_enum, default_value_t = Format::Auto)]
-    pub format: Format,
+    #[command(flatten)]
+    pub syntax: Syntax,
     /// Compute paths on the nodes and links of this file
     #[arg(long, value_name = "FILE")]
     pub topology: Option<PathBuf>,

@@ -17,6 +17,7 @@ use tracing::warn;
 use super::Options;
 use super::bgp::BgpTable;
 use super::entries::Entries;
+use super::files::FileTable;
 use super::trust::PeerTable;
 use crate::args::{Arguments, Command};
 use crate::error::Error;
@@ -31,6 +32,7 @@ const NOT_RELOADED: [&str; 3] = ["bgp-as", "bgp-id", "bgp-listen"];
 #[derive(Clone, Default, Deserialize)]
 #[serde(default, rename_all = "kebab-case")]
 pub struct Config {
+    rules: Entries<FileTable>,
     pce: Entries<PeerTable>,
     bgp_peer: Entries<BgpTable>,
     stdin: Option<PeerTable>,
@@ -42,6 +44,10 @@ pub struct Config {
 impl Config {
     pub fn stdin(&self) -> Option<&PeerTable> {
         self.stdin.as_ref()
+    }
+
+    pub fn file(&self, path: &str) -> Option<&FileTable> {
+        self.rules.0.iter().map(|entry| &entry.1).find(|it| is(&it.file, path))
     }
 
     pub fn pce(&self, address: &str) -> Option<&PeerTable> {
@@ -144,7 +150,13 @@ impl File {
                     return Err(self.error(at, "[stdin] takes no address"));
                 }
                 ("stdin", _) => continue,
-                ("pce", _) => self.peer_words(
+                ("rules", _) => {
+                    config.flags.insert(key.clone(), value);
+                    let check =
+                        |table: &FileTable, _: &str| table.apply_to(Default::default()).map(drop);
+                    self.table_words(&key, at, &config.rules, |it| &it.file, check)?
+                }
+                ("pce", _) => self.table_words(
                     &key,
                     at,
                     &config.pce,
@@ -154,7 +166,7 @@ impl File {
                         checked.map(drop).map_err(|cause| cause.to_string())
                     },
                 )?,
-                ("bgp-peer", _) => self.peer_words(
+                ("bgp-peer", _) => self.table_words(
                     &key,
                     at,
                     &config.bgp_peer,
@@ -201,7 +213,7 @@ impl File {
     }
 
     /// The flag for each of the tables.
-    fn peer_words<T>(
+    fn table_words<T>(
         &self,
         key: &str,
         key_at: Option<usize>,
@@ -211,9 +223,10 @@ impl File {
     ) -> Result<Vec<String>, Error> {
         let word = |(at, table): &(Option<usize>, T)| {
             let at = at.or(key_at);
+            let needed = if key == "rules" { "file" } else { "address" };
             let address = address_of(table)
                 .as_ref()
-                .ok_or_else(|| self.error(at, &format!("this [[{key}]] has no address")))?;
+                .ok_or_else(|| self.error(at, &format!("this [[{key}]] has no {needed}")))?;
             // An address without a table has no place of its own.
             let at = if address.span().is_empty() { at } else { Some(address.span().start) };
             check(table, address.get_ref()).map_err(|cause| self.error(at, &cause))?;

@@ -1,4 +1,4 @@
-//! The peers of one kind in the configuration: tables, or only addresses as the flag takes them.
+//! The files, or the peers of one kind, in the configuration: tables, or only strings as the flag takes them.
 
 use std::fmt;
 use std::marker::PhantomData;
@@ -24,7 +24,7 @@ impl<'de, T: Deserialize<'de> + From<String>> Visitor<'de> for AnyForm<T> {
     type Value = Entries<T>;
 
     fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("an address, a table, or a list of those")
+        f.write_str("a string, a table, or a list of those")
     }
 
     fn visit_str<E>(self, address: &str) -> Result<Self::Value, E> {

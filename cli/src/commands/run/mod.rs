@@ -3,6 +3,7 @@
 mod bgp;
 pub mod config;
 mod entries;
+mod files;
 mod interfaces;
 mod log;
 mod options;

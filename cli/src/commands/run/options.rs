@@ -8,13 +8,11 @@ use std::sync::Arc;
 
 use clap::Args;
 use flowcut::EngineBuilder;
-use flowcut::rules::dialects::Dialect;
-
 use flowcut_daemon::{Pce, Peers, Replay, Settings};
-use tracing::warn;
 
 use super::bgp::BgpOptions;
 use super::config::{self, Config};
+use super::files::FileOptions;
 use super::interfaces::InterfaceOptions;
 use super::log::Level;
 use super::pcep::PcepOptions;
@@ -25,19 +23,11 @@ use crate::error::Error;
 use crate::frame_options::FrameOptions;
 use crate::input::is_stdin;
 use crate::matcher::{choose_kernel, limited};
-use crate::rule_file::{self, Format, RuleSource};
 
 #[derive(Args)]
 pub struct Options {
-    /// The rule file, or - for none but the announce and withdraw lines of standard input
-    #[arg(long, value_name = "FILE")]
-    rules: Option<PathBuf>,
-    /// The rule file's syntax
-    #[arg(long, value_enum, default_value_t = Format::Auto, requires = "rules")]
-    format: Format,
-    /// A rule file whose rules are tried before those of every other origin
-    #[arg(long, value_name = "FILE")]
-    protect: Option<PathBuf>,
+    #[command(flatten)]
+    files: FileOptions,
     /// Read further flags, and the settings for single peers, from this TOML file
     #[arg(long, value_name = "FILE")]
     config: Option<PathBuf>,
@@ -107,8 +97,10 @@ impl Options {
         settings.bridge = Box::new(self.pcep.bridge()?);
         settings.bgp = self.bgp.speaker();
         settings.peers = self.peers()?;
-        settings.rules = self.rule_source()?.map(readable);
-        settings.protected = self.protected_source()?.map(readable);
+        if self.files.asks_for_stdin() && self.replays_stdin() {
+            return Err(Error::Usage("--rules and --replay cannot both be standard input".into()));
+        }
+        self.files.set(&mut settings, &self.configured)?;
         settings.reads_stdin = self.takes_announcements();
         if self.config.is_some() {
             let at_start = self.configured.clone();
@@ -152,13 +144,6 @@ impl Options {
         Ok(peers)
     }
 
-    fn protected_source(&self) -> Result<Option<RuleSource>, Error> {
-        if self.protect.as_deref().is_some_and(is_stdin) {
-            return Err(Error::Usage("--protect needs a file that can be read again".into()));
-        }
-        Ok(self.protect.clone().map(|rules| RuleSource { rules, format: Format::Auto }))
-    }
-
     fn engine(&self) -> Result<EngineBuilder, Error> {
         let kernel = choose_kernel(self.kernel)?.ok_or_else(|| {
             Error::Usage("the reference matcher cannot change its rules; try portable".into())
@@ -169,35 +154,14 @@ impl Options {
             .dissector(self.frames.dissector()?))
     }
 
-    fn rule_source(&self) -> Result<Option<RuleSource>, Error> {
-        if !self.rules.as_deref().is_some_and(is_stdin) {
-            return Ok(self.rules.clone().map(|rules| RuleSource { rules, format: self.format }));
-        }
-        let fault = match self.format {
-            _ if self.replays_stdin() => "--rules and --replay cannot both be standard input",
-            Format::Auto | Format::Named(Dialect::ExaBgp) => return Ok(None),
-            _ => {
-                "--rules - takes announce and withdraw lines; any other format needs a file that can be read again"
-            }
-        };
-        Err(Error::Usage(fault.into()))
-    }
-
     /// A terminal is read only on request, since that would stop a daemon in the background.
     fn takes_announcements(&self) -> bool {
-        self.rules.as_deref().is_some_and(is_stdin)
-            || !(self.replays_stdin() || io::stdin().is_terminal())
+        self.files.asks_for_stdin() || !(self.replays_stdin() || io::stdin().is_terminal())
     }
 
     fn replays_stdin(&self) -> bool {
         self.replay.as_deref().is_some_and(is_stdin)
     }
-}
-
-fn readable(source: RuleSource) -> flowcut_daemon::RuleSource {
-    flowcut_daemon::RuleSource::new(source.rules.display().to_string(), move || {
-        Ok(rule_file::load_and_tell(&source, |text| warn!("{text}"))?.1)
-    })
 }
 
 fn listen_address(text: &str) -> Result<SocketAddr, String> {
