@@ -45,7 +45,7 @@ fn an_error_gives_its_line() {
         ("workers = 1\nwrkers = 2", ["toml:2:", "unknown key `wrkers`"]),
         ("\n\nworkers = \"many\"", ["toml:3:", "many"]),
         ("drop-faults = 1", ["toml:1:", "true or false"]),
-        ("rules = [\"a\"]", ["toml:1:", "a string or a number"]),
+        ("protect = [\"a\"]", ["toml:1:", "a string or a number"]),
         ("workers = 1\nrules = ", ["toml:2:", ""]),
         ("version = 2", ["toml:1:", "only version 1"]),
         ("[[pce]]\naddress = \"nowhere\"", ["toml:2:", "HOST:PORT"]),

@@ -127,7 +127,8 @@ fn each_of_several_files_is_an_origin_that_reloads_alone() {
     assert_holds(&daemon.table("held"), &["loses to 10.0.0.0/8 of file:bogons"]);
 
     fs::write(path(&folder, "drop"), "192.0.2.2\n").unwrap();
-    assert_holds(&daemon.reload("route {"), &["rules is not reloaded"]);
+    daemon.reload("route {");
+    daemon.log_until("rules is not reloaded");
     daemon.log_until("reloaded drop: 1 rule (1 added, 0 changed, 2 removed)");
     assert_eq!(shown(), format!("{bogons}, file:drop 192.0.2.2/32, file:rules udp"));
     assert_eq!(daemon.tell("flush file:bogons").status, Some(0));
