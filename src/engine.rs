@@ -147,6 +147,12 @@ impl Engine {
         .drop_faults(drops_faults)
     }
 
+    /// A worker that counts nothing, for a second look at packets.
+    #[doc(hidden)]
+    pub fn observer(&self) -> Worker {
+        Worker::new(self.store.reader(), None, self.kernel(), self.settings.dissector.clone())
+    }
+
     /// Applies all of a transaction, or none of it. Every burst that begins after this returns
     /// sees the result.
     ///

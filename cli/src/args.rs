@@ -59,6 +59,9 @@ pub enum Command {
     /// Print the state of a running daemon
     #[command(after_help = "Example:\n  flowcut show rules --control flowcut.sock")]
     Show(crate::commands::show::Options),
+    /// Watch a running daemon's traffic, busiest rules and peers
+    #[command(after_help = "Example:\n  flowcut top\n  flowcut top --unmatched --once")]
+    Top(crate::commands::top::Options),
     /// Put rules in force in a running daemon
     #[command(
         after_help = "Example:\n  flowcut add --for 10m 'route { match { destination 192.0.2.1/32; } then { discard; } }'"

@@ -38,6 +38,7 @@ fn main() -> ExitCode {
         Command::Gen(options) => commands::generate::run(options, &mut out),
         Command::Run(options) => commands::run::run(options),
         Command::Show(options) => commands::show::run(options, &mut out),
+        Command::Top(options) => commands::top::run(options, &mut out),
         Command::Add(options) => commands::control::add(options, &mut out),
         Command::Remove(options) => commands::control::remove(options, &mut out),
         Command::Refresh(options) => commands::control::refresh(options),

@@ -23,6 +23,7 @@ mod journal;
 #[cfg_attr(not(target_os = "linux"), path = "live/unsupported.rs")]
 mod live;
 mod metrics;
+mod monitor;
 #[cfg(target_os = "linux")]
 mod netlink;
 mod origins;

@@ -91,6 +91,7 @@ impl Loaded {
             is_dry_run: settings.is_dry_run,
             tunnel_mtu: settings.tunnel_mtu,
             outputs: live.iter().flat_map(|live| live.outputs.clone()).collect(),
+            tap: Default::default(),
             logged: Default::default(),
             started: Instant::now(),
         });

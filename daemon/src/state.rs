@@ -9,6 +9,7 @@ use flowcut::rules::{FsId, Identity, Redirect, SpeakerId};
 use flowcut::{Engine, InstalledRule};
 
 use crate::live::Interface;
+use crate::monitor::tap::Tap;
 use crate::origins::Origins;
 use crate::settings::{Membership, Obstacle};
 use crate::watch::Logged;
@@ -35,6 +36,7 @@ pub struct State {
     pub is_dry_run: bool,
     pub tunnel_mtu: Option<u16>,
     pub samples: Option<Samples>,
+    pub tap: Tap,
     pub logged: std::sync::Mutex<Logged>,
     /// The start of the rate limits' clock.
     pub started: Instant,

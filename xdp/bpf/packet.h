@@ -37,7 +37,7 @@ enum { FOR_DISCARD, FOR_FAULT, FOR_RATE_LIMIT, DROP_CAUSES };
 enum { HELD_LIMITS = 8 };
 
 struct meter {
-    u64 packets, bytes, matched, discarded, sampled, drops[DROP_CAUSES], faults[FAULT_CODES];
+    u64 packets, bytes, matched, discarded, sampled, dropped_bytes, drops[DROP_CAUSES], faults[FAULT_CODES];
 };
 
 struct packet {
@@ -66,6 +66,9 @@ struct packet {
     /* What the applied rules ask for. */
     u32 applied, actions, redirect, limited_by[HELD_LIMITS], limit_count, is_over_limit;
     u64 now;
+
+    /* The time before which this processor gives the tap no further frame. */
+    u64 next_tapped;
 };
 
 /* A field of at most 32 bits. */

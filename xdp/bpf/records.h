@@ -34,10 +34,13 @@ enum {
     KNOWS_L2TP_COOKIE = 1 << 7,
 };
 
+/* As a version's `tap`, in place of a rule's address. */
+enum { TAP_UNMATCHED = 1 };
+
 struct version {
     u64 number;
     u32 flags, payload_words, payload_reach, l2tp_cookie_bytes, tunnel_ports, sample_limit;
-    u32 order_slot, gap_bits, table_count, unused;
+    u32 order_slot, gap_bits, table_count, tap;
     struct {
         u32 address, sequence;
     } tables[MAX_TABLES];
@@ -97,7 +100,7 @@ struct interval {
     u64 low, high;
 };
 
-enum { DISCARDS = 1, CONTINUES = 2, SAMPLES = 4, MARKS = 8, STEERS = 16, DSCP_AT = 8 };
+enum { DISCARDS = 1, CONTINUES = 2, SAMPLES = 4, MARKS = 8, STEERS = 16, IS_TAPPED = 32, DSCP_AT = 8 };
 
 struct rule {
     u64 order[2], removed_by;

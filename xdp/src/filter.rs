@@ -17,7 +17,7 @@ use flowcut_rules::{InterfaceGroups, Redirect, RouteDistinguisher};
 
 use crate::heap::Heap;
 use crate::publisher::Publisher;
-use crate::{Error, Meter, Samples, lock, requirements};
+use crate::{Error, Meter, Samples, Tap, lock, requirements};
 
 const OBJECT: &[u8] = aya::include_bytes_aligned!("../bpf/filter.o");
 const PROGRAM: &str = "flowcut";
@@ -113,9 +113,22 @@ impl Filter {
         take_map(&mut lock(&self.loaded), "samples").map(Samples)
     }
 
+    /// The frames that [`set_tap`](Self::set_tap) asks for: at most one a millisecond from each
+    /// processor. They wake nobody, so they must be drained. There is only one such reader.
+    pub fn tapped(&self) -> Result<Samples, Error> {
+        take_map(&mut lock(&self.loaded), "tapped").map(Samples)
+    }
+
+    /// Says which frames go to the tap from now on.
+    pub fn set_tap(&self, tap: Option<Tap>) {
+        lock(&self.publisher).set_tap(tap);
+    }
+
     /// Keeps the rules in the kernel as they are, whatever the engine commits from now on.
     pub fn freeze(&self) {
-        lock(&self.publisher).is_frozen = true;
+        let mut publisher = lock(&self.publisher);
+        publisher.set_tap(None);
+        publisher.is_frozen = true;
     }
 
     /// Runs the program on a frame as if it had arrived on the loopback interface, and sends nothing.

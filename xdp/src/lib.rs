@@ -26,7 +26,7 @@ pub use attach::{Attachment, Device, Mode, Pins};
 pub use error::Error;
 pub use filter::{Fate, Filter, Settings};
 pub use records::Meter;
-pub use samples::Samples;
+pub use samples::{Samples, Tap};
 
 /// What our locks guard stays whole if a thread panics, so the others go on.
 fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {

@@ -1,5 +1,6 @@
 //! Puts each version of the rules in force: it writes all that is new, and then one word, the root.
 
+use std::mem::offset_of;
 use std::sync::Arc;
 
 use bytemuck::Zeroable;
@@ -13,7 +14,7 @@ use crate::image::Image;
 use crate::order::Order;
 use crate::records::{self, flags, words};
 use crate::rule_records::RuleRecords;
-use crate::{Error, Settings, limits};
+use crate::{Error, Settings, Tap, limits};
 
 type Rules<'a> = &'a [Arc<InstalledRule>];
 
@@ -27,6 +28,7 @@ pub struct Publisher {
     template: records::Version,
     in_force: Block,
     _settings: (Block, Option<Block>),
+    tap: Option<Tap>,
     pub is_frozen: bool,
 }
 
@@ -76,6 +78,7 @@ impl Publisher {
             template,
             in_force,
             _settings: (ports, sample_limit),
+            tap: None,
             is_frozen: false,
         })
     }
@@ -94,6 +97,20 @@ impl Publisher {
             self.publish(version, sources, block, removed);
         }
         Ok(())
+    }
+
+    /// The tap bears on no verdict, so it changes within the version in force.
+    pub fn set_tap(&mut self, tap: Option<Tap>) {
+        self.tap = tap.filter(|_| !self.is_frozen);
+        self.in_force.write(offset_of!(records::Version, tap) / 4, &[self.tap_address()]);
+    }
+
+    fn tap_address(&self) -> u32 {
+        match &self.tap {
+            Some(Tap::Rule(rule)) => self.rules.get(rule).map_or(0, |record| record.address()),
+            Some(Tap::Unmatched) => records::Version::TAP_UNMATCHED,
+            None => 0,
+        }
     }
 
     /// Does all that can fail, and changes no verdict of the version in force.
@@ -161,6 +178,7 @@ impl Publisher {
         ]);
         (record.payload_words, record.payload_reach) =
             (depth.payload_words, depth.payload_reach.into());
+        record.tap = self.tap_address();
         record.order_slot = self.order.slot as u32;
         record.gap_bits =
             version.tables.first().map_or(0, |base| base.rule_map().spacing().gap_bits());

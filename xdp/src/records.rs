@@ -39,7 +39,8 @@ records! {
         /// That of the base's `Spacing`.
         pub gap_bits: u32,
         pub table_count: u32,
-        pub unused: u32,
+        /// The [`Rule`] whose frames go to the tap, [`Version::TAP_UNMATCHED`], or 0.
+        pub tap: Address,
         pub tables: [TableAt; MAX_TABLES],
     }
 
@@ -176,6 +177,8 @@ records! {
         pub discarded: u64,
         /// Those that a rule samples.
         pub sampled: u64,
+        /// The lengths of those that were dropped.
+        pub dropped_bytes: u64,
         drops: [u64; 3],
         faults: [u64; 16],
     }
@@ -186,6 +189,7 @@ records! {
 pub const FLAGS: u32 = 3;
 
 impl Version {
+    pub const TAP_UNMATCHED: Address = 1;
     pub const READS_TUNNEL: u32 = 1 << 0;
     pub const READS_INNER: u32 = 1 << 1;
     pub const READS_MEMBERSHIP: u32 = 1 << 2;

@@ -12,3 +12,4 @@ pub mod generate;
 pub mod pce;
 pub mod run;
 pub mod show;
+pub mod top;

@@ -2,8 +2,7 @@
 
 use std::collections::HashMap;
 
-use flowcut::book::Origin;
-use flowcut::book::{Held, InForce};
+use flowcut::book::{Held, InForce, Origin};
 use flowcut::pcep::{PathStatus, PeerStatus};
 use flowcut::rules::{Course, IpTunnel, Path};
 use serde::Serialize;
@@ -53,7 +52,10 @@ impl Topic {
             Self::Rules => {
                 let gaps = unenforced::find(state);
                 json_lines(
-                    book.rules().iter().map(|status| rule(status, &gaps, state)).map(with_expiry),
+                    book.rules()
+                        .iter()
+                        .map(|status| rule_line(status, &gaps, state))
+                        .map(with_expiry),
                 )
             }
             Self::Held => json_lines(book.held().iter().map(held).map(with_expiry)),
@@ -65,22 +67,20 @@ impl Topic {
                         .chain(signalled.map(|status| pcep_path(status, state))),
                 )
             }
-            Self::Peers => json_lines(
-                state
-                    .pces()
-                    .into_iter()
-                    .map(pce)
-                    .chain(state.bgp_peers().into_iter().map(bgp_peer)),
-            ),
+            Self::Peers => json_lines(peer_lines(state)),
         }
     }
+}
+
+pub fn peer_lines(state: &State) -> impl Iterator<Item = PeerLine> {
+    state.pces().into_iter().map(pce).chain(state.bgp_peers().into_iter().map(bgp_peer))
 }
 
 fn json_lines(lines: impl Iterator<Item = impl Serialize>) -> String {
     lines.map(|line| json_text(&line) + "\n").collect()
 }
 
-fn rule(status: &InForce, gaps: &Gaps, state: &State) -> RuleLine {
+pub fn rule_line(status: &InForce, gaps: &Gaps, state: &State) -> RuleLine {
     let InForce { rule, counts, .. } = status;
     let (speaker, fs_id) = originator(rule).map(|(by, id)| (by.to_string(), id.get())).unzip();
     RuleLine {

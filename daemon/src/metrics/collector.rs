@@ -93,6 +93,7 @@ impl Metrics {
             ("bytes", "Their bytes on the wire.", sum(&|meter| &meter.bytes)),
             ("matched_packets", "Packets that a rule applied to.", sum(&|meter| &meter.matched)),
             ("discarded_packets", "Packets that a rule discards.", sum(&|meter| &meter.discarded)),
+            ("dropped_bytes", "The bytes of dropped packets.", sum(&|it| &it.dropped_bytes)),
             ("sampled_packets", "Packets that a rule samples.", sum(&|meter| &meter.sampled)),
             ("written_samples", "Those that are in the file.", written),
             ("split_frames", "Offloaded frames split into segments.", sum(&|meter| &meter.split)),

@@ -24,15 +24,19 @@ const REQUEST_TIME: Duration = Duration::from_secs(10);
 const ANSWER_TIME: Duration = Duration::from_secs(120);
 const CHUNK: usize = 1 << 16;
 
-/// It may block. Only one runs at a time.
+/// It may block.
 type Work = Box<dyn FnOnce(&[u8]) -> String + Send>;
+
+/// The work of one lane runs in turn, and does not wait for that of the other.
+pub type Lane = Arc<tokio::sync::Mutex<()>>;
+const LANES: usize = 2;
 
 pub enum Answer {
     Text(String),
     /// A fresh page, after a heading that is made from its length.
     Page(Pages, fn(usize) -> String),
     /// The request goes on to the end of this range, and the answer is made from the bytes in it.
-    Work(Range<usize>, Work),
+    Work(Range<usize>, Lane, Work),
 }
 
 /// Who is at the other end, as far as the system tells.
@@ -83,7 +87,7 @@ where
     S: AsyncRead + AsyncWrite + Unpin + Send + 'static,
 {
     let runtime = tokio::runtime::Builder::new_current_thread()
-        .max_blocking_threads(1)
+        .max_blocking_threads(LANES)
         .enable_all()
         .build()?;
     let accept = {
@@ -126,7 +130,7 @@ async fn read_request(
         }
         if let Some(answer) = route(&request[..length]) {
             request.truncate(length);
-            if let Answer::Work(body, _) = &answer {
+            if let Answer::Work(body, ..) = &answer {
                 stream
                     .take(body.end.saturating_sub(length) as u64)
                     .read_to_end(&mut request)
@@ -145,8 +149,9 @@ async fn write_answer(
 ) -> io::Result<()> {
     let (pages, heading) = match answer {
         Answer::Text(text) => return stream.write_all(text.as_bytes()).await,
-        Answer::Work(body, work) => {
-            let text = task::spawn_blocking(move || request.get(body).map(work)).await?;
+        Answer::Work(body, lane, work) => {
+            let turn = lane.lock_owned().await;
+            let text = task::spawn_blocking(move || (request.get(body).map(work), turn).0).await?;
             return stream.write_all(text.ok_or(io::ErrorKind::UnexpectedEof)?.as_bytes()).await;
         }
         Answer::Page(pages, heading) => (pages, heading),

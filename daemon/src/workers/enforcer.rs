@@ -6,11 +6,12 @@ use std::sync::Arc;
 
 use core_affinity::CoreId;
 use flowcut::rules::Redirect;
-use flowcut::rules::headers::FiveTuple;
-use flowcut::{Buffer, DropCause, MAX_BURST, Outcome, Remedy, Verdict, Worker};
+use flowcut::rules::headers::{FiveTuple, Headers};
+use flowcut::{Buffer, DropCause, Frame, MAX_BURST, Outcome, Remedy, Verdict, Worker};
 use smallvec::SmallVec;
 use tracing::warn;
 
+use crate::monitor::tap::Tapper;
 use crate::state::State;
 use crate::workers::stage::Stage;
 use crate::workers::traffic::{Meter, add};
@@ -22,6 +23,8 @@ pub struct Enforcer {
     worker: Worker,
     state: Arc<State>,
     index: usize,
+    membership: Membership,
+    tapper: Tapper,
     outcomes: Vec<Outcome>,
     /// For each frame of the last burst.
     pub fates: Vec<Fate>,
@@ -72,8 +75,9 @@ impl Enforcer {
             if core.is_some_and(|core| !core_affinity::set_for_current(core)) {
                 warn!("cannot pin worker {index} to a core");
             }
-            let (outcomes, fates, substitutes) = Default::default();
-            let mut enforcer = Self { worker, state, index, outcomes, fates, substitutes };
+            let (membership, tapper, outcomes, fates, substitutes) = Default::default();
+            let mut enforcer =
+                Self { worker, state, index, membership, tapper, outcomes, fates, substitutes };
             enforcer.set_route(enforcer.state.membership, None);
             work(enforcer);
         })
@@ -81,6 +85,7 @@ impl Enforcer {
 
     /// Says where the bursts that follow come from, and what MTU they leave by.
     pub fn set_route(&mut self, membership: Membership, link_mtu: Option<u16>) {
+        self.membership = membership;
         self.worker.set_vpn(membership.vpn);
         self.worker.set_interfaces(membership.groups);
         self.worker.set_link_mtu(link_mtu);
@@ -104,7 +109,11 @@ impl Enforcer {
 
     /// Carries out the actions, counts and samples. Gives the frames as they are afterwards.
     pub fn apply<'a>(&mut self, stage: &'a mut Stage) -> Buffers<'a> {
-        let Self { worker, state, index, outcomes, fates, substitutes } = self;
+        let Self { worker, state, index, membership, tapper, outcomes, fates, substitutes } = self;
+        if tapper.is_due(state) {
+            let header = |&frame: &Frame<'_>| state.engine.dissect(frame).headers().ip;
+            tapper.look(state, *membership, &Vec::from_iter(stage.frames()), header);
+        }
         let (mut buffers, places): (Buffers, SmallVec<[_; MAX_BURST]>) = stage.buffers().unzip();
         outcomes.resize(buffers.len(), Outcome::default());
         let now = state.started.elapsed();
@@ -122,18 +131,22 @@ impl Enforcer {
             outcomes.iter().zip(fates).zip(&buffers).zip(&places)
         {
             let mut counter = outcome.drop_cause().map(|cause| meter.drops(cause));
+            let mut dropped_bytes = counter.map_or(0, |_| place.wire_length);
             if outcome.drop_cause() == Some(DropCause::OverMtu) {
                 let first = substitutes.frames.len();
                 worker.remedy_over_mtu(buffer, now, |remedy, frame| {
                     substitutes.push(remedy, frame);
                     match remedy {
-                        Remedy::Fragment(_) => counter = Some(&meter.fragmented),
+                        Remedy::Fragment(_) => {
+                            (counter, dropped_bytes) = (Some(&meter.fragmented), 0)
+                        }
                         _ => add(&meter.icmp_errors, (!state.outputs.is_empty()).into()),
                     }
                 });
                 *fate = Fate::Replaced(first..substitutes.frames.len());
             }
             counter.into_iter().for_each(|counter| add(counter, 1));
+            add(&meter.dropped_bytes, dropped_bytes.into());
             if outcome.is_sampled() {
                 add(&meter.sampled, 1);
                 state.samples.iter().for_each(|samples| samples.offer(buffer, place));
@@ -146,6 +159,9 @@ impl Enforcer {
 
     /// A trace has no frames to act on.
     pub fn classify(&mut self, tuples: &[FiveTuple]) {
+        if self.tapper.is_due(&self.state) {
+            self.tapper.look(&self.state, self.membership, tuples, |&it| Headers::from(it).ip);
+        }
         let verdicts = &mut [Verdict::default(); MAX_BURST][..tuples.len()];
         self.worker.classify(tuples, verdicts);
         self.meter().record(verdicts.iter().copied(), 0);

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use flowcut::{Buffer, LinkType};
+use flowcut::{Buffer, Frame, LinkType};
 
 /// Room for 64 labels.
 const HEADROOM: usize = 256;
@@ -65,6 +65,14 @@ impl Stage {
         }
         self.places.push(Place { frame: start..end, link, wire_length });
         &mut self.bytes[start..end]
+    }
+
+    pub fn frames(&self) -> impl Iterator<Item = Frame<'_>> {
+        self.places.iter().map(|place| {
+            Frame::new(&self.bytes[place.frame.clone()])
+                .link(place.link)
+                .wire_length(place.wire_length)
+        })
     }
 
     pub fn buffers(&mut self) -> impl Iterator<Item = (Buffer<'_>, &Place)> {

@@ -12,6 +12,7 @@ pub struct Meter {
     pub bytes: AtomicU64,
     pub matched: AtomicU64,
     pub discarded: AtomicU64,
+    pub dropped_bytes: AtomicU64,
     pub sampled: AtomicU64,
     pub split: AtomicU64,
     pub fragmented: AtomicU64,

@@ -10,11 +10,12 @@ use std::sync::{Arc, Mutex};
 use std::thread;
 use std::time::Duration;
 
-use flowcut::{DropCause, Fault};
-use flowcut_xdp::{Device, Filter, Pins};
+use flowcut::{DropCause, Fault, Frame};
+use flowcut_xdp::{Device, Filter, Pins, Samples, Tap};
 use tracing::{info, warn};
 
 use self::port::Port;
+use crate::monitor::tap::Aim;
 use crate::state::State;
 use crate::workers::traffic::Meter;
 use crate::{Error, Settings, lock, spawn};
@@ -24,6 +25,7 @@ const INTERVAL: Duration = Duration::from_secs(1);
 
 pub struct Xdp {
     filter: Arc<Filter>,
+    tapped: Mutex<Samples>,
     pins: Option<Pins>,
     ports: Mutex<Vec<Port>>,
     /// Why native mode would lose frames, if it would.
@@ -68,7 +70,8 @@ impl Xdp {
         })?;
         let pins = settings.xdp_pin.as_deref().map(Pins::create).transpose()?;
         settings.engine = settings.engine.clone().mirror(filter.clone());
-        Ok(Self { filter, pins, ports: Mutex::new(ports), against_native })
+        let tapped = Mutex::new(filter.tapped()?);
+        Ok(Self { filter, tapped, pins, ports: Mutex::new(ports), against_native })
     }
 
     /// Puts the program on the interfaces. After an error, pinned rules are in force as before.
@@ -131,11 +134,23 @@ impl Xdp {
         }
     }
 
+    pub fn aim_tap(&self, aim: Option<&Aim>) {
+        self.filter.set_tap(aim.map(|aim| match aim {
+            Aim::Rule(rule) => Tap::Rule(rule.clone()),
+            Aim::Unmatched => Tap::Unmatched,
+        }));
+    }
+
+    pub fn drain_tap(&self, mut take: impl FnMut(Frame<'_>)) {
+        lock(&self.tapped).drain(|start, length| take(Frame::new(start).wire_length(length)));
+    }
+
     /// What the program has seen, as one more worker.
     pub fn meter(&self) -> Meter {
         let (seen, mut meter) = (self.filter.meter(), Meter::default());
         [meter.packets, meter.bytes, meter.matched, meter.discarded, meter.sampled] =
             [seen.packets, seen.bytes, seen.matched, seen.discarded, seen.sampled].map(Into::into);
+        meter.dropped_bytes = seen.dropped_bytes.into();
         DropCause::all().for_each(|cause| meter.drops(cause).store(seen.drops(cause), Relaxed));
         Fault::all().for_each(|fault| meter.faults(fault).store(seen.faults(fault), Relaxed));
         meter

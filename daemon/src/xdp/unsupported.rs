@@ -3,8 +3,10 @@
 use std::path::Path;
 use std::sync::Arc;
 
+use flowcut::Frame;
 use flowcut::rules::Rule;
 
+use crate::monitor::tap::Aim;
 use crate::state::State;
 use crate::workers::traffic::Meter;
 use crate::{Error, Settings};
@@ -25,6 +27,10 @@ impl Xdp {
     }
 
     pub fn freeze(&self) {}
+
+    pub fn aim_tap(&self, _: Option<&Aim>) {}
+
+    pub fn drain_tap(&self, _: impl FnMut(Frame<'_>)) {}
 
     pub fn meter(&self) -> Meter {
         match *self {}

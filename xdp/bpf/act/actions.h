@@ -3,18 +3,7 @@
 
 #include "../parse/ip.h"
 #include "limits.h"
-
-enum { SNAP_LENGTH = 256 };
-
-struct sample {
-    u32 length;
-    u8 bytes[SNAP_LENGTH];
-};
-
-struct {
-    PROPERTY(type, MAP_RINGBUF);
-    PROPERTY(max_entries, 1 << 18);
-} samples SECTION(".maps");
+#include "samples.h"
 
 /* Counts the packet for a rule and notes its actions. Returns whether the rule says `continue`. */
 VERIFIED_ALONE int apply_rule(struct packet *packet, u32 address) {
@@ -26,6 +15,7 @@ VERIFIED_ALONE int apply_rule(struct packet *packet, u32 address) {
     /* The first mark and the first destination stand (RFC 8955 §7.7). */
     if (!(packet->actions & STEERS)) packet->redirect = rule->redirect;
     packet->actions |= packet->actions & MARKS ? rule->actions % (1 << DSCP_AT) : rule->actions;
+    if (address == packet->version.tap) packet->actions |= IS_TAPPED;
     if (rule->limits) {
         u64 held = packet->limit_count;
         if (held < HELD_LIMITS) packet->limited_by[held] = address, packet->limit_count++;
@@ -68,20 +58,6 @@ VERIFIED_ALONE int mark(struct xdp_md *frame, u32 ip_at, u32 dscp) {
     return bpf_xdp_store_bytes(frame, ip_at, header, 12);
 }
 
-/* A flood of samples must not wake the daemon for each, so they have a limit of their own. */
-VERIFIED_ALONE int offer_sample(struct xdp_md *frame, struct packet *packet) {
-    if (!packet) return 0;
-    u32 limit = packet->version.sample_limit;
-    if (!limit || !use_limit(packet, limit, TO_ASK)) return 0;
-    use_limit(packet, limit, TO_CHARGE);
-    struct sample *sample = bpf_ringbuf_reserve(&samples, sizeof *sample, 0);
-    if (!sample) return 0;
-    sample->length = packet->length;
-    copy_out(frame, 0, sample->bytes, MIN(packet->length, SNAP_LENGTH), SNAP_LENGTH);
-    bpf_ringbuf_submit(sample, 0);
-    return 0;
-}
-
 /* Returns what the kernel is to do with the frame. */
 INLINE int carry_out(struct xdp_md *frame, struct packet *packet, u32 fault) {
     u32 actions = packet->actions, flags = packet->version.flags, is_dropped = 1;
@@ -94,6 +70,8 @@ INLINE int carry_out(struct xdp_md *frame, struct packet *packet, u32 fault) {
     else if (fault && flags & DROPS_FAULTS) meter->drops[FOR_FAULT]++;
     else if (packet->limit_count && !pass_limits(packet)) meter->drops[FOR_RATE_LIMIT]++;
     else is_dropped = 0;
+    if (is_dropped) meter->dropped_bytes += packet->length;
+    if (actions & IS_TAPPED || (packet->version.tap == TAP_UNMATCHED && !packet->applied)) offer_to_tap(frame, packet);
 
     if (actions & MARKS && packet->ip_at && !is_dropped && !(flags & IS_DRY_RUN))
         mark(frame, packet->ip_at, actions >> DSCP_AT);
