@@ -1,5 +1,6 @@
 //! Both spellings of a Junos configuration as one: each statement with the words above it.
 
+use super::prompt::Prompt;
 use super::session::Session;
 use crate::dialects::Parsed;
 use crate::dialects::scan::MAX_DEPTH;
@@ -27,20 +28,36 @@ const MAX_LEVEL_BYTES: usize = 2048;
 /// Visits each statement, with its offset. A list's brackets are among its words.
 pub fn walk<'a>(
     mut cursor: Cursor<'a>,
+    prompts: &[Prompt<'a>],
     mut visit: impl FnMut(Verb, &[Word<'a>], usize) -> Parsed<()>,
 ) -> Parsed<()> {
-    let mut session = Session::default();
+    let (mut session, mut prompts) = (Session::default(), prompts.iter().peekable());
     // The session's level, then the words of the open blocks.
     let mut path: Vec<Word<'a>> = Vec::new();
     let mut blocks: Vec<(usize, Word<'a>)> = Vec::new();
     while cursor.next_statement() {
-        let first = cursor.ahead();
+        let mut first = cursor.ahead();
+        while let Some(prompt) = prompts.next_if(|prompt| prompt.start <= first.start) {
+            // The output was broken off at a pager.
+            if let Some(&(_, keyword)) = blocks.last() {
+                return Err(cursor.unclosed(keyword));
+            }
+            session.enter(prompt);
+        }
         if cursor.eat(b'}') {
             path.truncate(blocks.pop().ok_or_else(|| cursor.expected(first, "a statement"))?.0);
             continue;
         }
-        if blocks.is_empty() && session.skip_prompt(&mut cursor) {
+        if blocks.is_empty() && session.skip_banner(&mut cursor) {
             continue;
+        }
+        let mut behind = cursor;
+        session.is_from_top = blocks.is_empty()
+            && behind.eat_word("top")
+            && !behind.at_line_end()
+            && !{ behind }.word().text.is_empty();
+        if session.is_from_top {
+            (cursor, first) = (behind, behind.ahead());
         }
         let mut words = statement(&mut cursor)?;
         let command = vocabulary::find(VERBS, first.text).filter(|_| blocks.is_empty());

@@ -2,7 +2,7 @@
 
 use crate::dialects::Parsed;
 use crate::text::cursor::{Cursor, Word};
-use crate::text::vocabulary::Table;
+use crate::text::vocabulary::{self, Table};
 use crate::{Family, Field};
 
 /// One value of one statement. An action without a value has an empty one.
@@ -15,7 +15,7 @@ pub struct Leaf<'a> {
     pub is_gone: bool,
 }
 
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Meaning {
     Prefix(Field),
     Offset(Field),
@@ -66,6 +66,12 @@ const ACTIONS: &Table<Meaning> = &[
     ("community", Meaning::Community),
 ];
 
+/// Whether a statement that begins so can hardly be a part of anything but a flow route.
+pub fn is_of_flow_route(section: Word<'_>, key: Word<'_>) -> bool {
+    section.is("match") && vocabulary::find(MATCHES, key.text).is_some()
+        || section.is("then") && key.is_any(&["discard", "rate-limit"])
+}
+
 /// Splits what follows a route's name. One `set` line may hold several statements.
 pub fn split<'a>(
     cursor: &Cursor<'a>,
@@ -79,13 +85,11 @@ pub fn split<'a>(
             section = Some(key);
             continue;
         }
+        if key.is("no-install") {
+            let why = "every rule that is loaded applies; remove or deactivate the route";
+            return Err(cursor.unsupported(key, why));
+        }
         let Some(section) = section else {
-            if key.is("no-install") {
-                return Err(cursor.unsupported(
-                    key,
-                    "every rule that is loaded applies; remove or deactivate the route",
-                ));
-            }
             return Err(cursor.misspelt(key, "`match` or `then`", ["match", "then"].into_iter()));
         };
         let (key, meaning) = match prefix {
@@ -110,7 +114,7 @@ pub fn split<'a>(
             push(nothing);
         } else if words.next_if(|next| next.text == "[").is_none() {
             push(words.next().ok_or_else(|| cursor.expected(nothing, "a value"))?);
-        } else if matches!(meaning, Meaning::Terms(..) | Meaning::Community)
+        } else if matches!(meaning, Meaning::Terms(..) | Meaning::Community | Meaning::Redirect)
             && words.peek().is_some_and(|next| next.text != "]")
         {
             words.by_ref().take_while(|word| word.text != "]").for_each(push);

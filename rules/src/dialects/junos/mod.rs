@@ -1,14 +1,19 @@
-//! The flow routes of a Junos configuration, in braces or as `set` lines.
+//! The flow routes of Junos: its configuration, in braces or as `set` lines, and its route tables.
 
+mod communities;
 mod hierarchy;
 mod interface_group;
 mod leaves;
+mod merge;
 mod names;
 mod paths;
+mod prompt;
 mod removals;
 mod route;
 mod session;
 mod table;
+mod transcript;
+mod values;
 
 use ahash::AHashMap;
 
@@ -16,11 +21,13 @@ use self::hierarchy::Verb;
 use self::interface_group::Scope;
 use self::leaves::{Leaf, Meaning};
 use self::paths::{
-    OPTIONS, below_flow, check_removal, from_top, refuse_stray_route, unknown_keyword,
+    OPTIONS, below_flow, check_removal, from_top, is_annotation, refuse_stray_route,
+    unknown_keyword,
 };
 use self::removals::{Place, Removals};
 use self::route::Communities;
 pub use self::table::is_table;
+use self::transcript::Transcript;
 use super::{Parsed, ledger, scan};
 use crate::text::check_count;
 use crate::text::cursor::{Cursor, LineCounter, Word, is_blank, is_typographic_quote};
@@ -28,29 +35,37 @@ use crate::text::{ParsedRule, RuleFile};
 use crate::{Family, Rule};
 
 pub fn parse(text: &str) -> Parsed<RuleFile> {
-    if is_table(text) {
-        return table::parse(text);
-    }
     // A wildcard such as `<ge-0/0/*>` opens no comment.
     let plain =
         scan::without_block_comments(text, |before| is_blank(before) || ";{}/".contains(before))?;
-    let cursor = Cursor::new(&plain);
+    let transcript = Transcript::read(&plain)?;
+    let (cursor, prompts) = (Cursor::new(&transcript.configuration), &transcript.prompts);
     // What is removed later may be anything, so the removals are read first.
-    let mut removals = Removals::new();
-    hierarchy::walk(cursor, |verb, path, at| {
+    let (mut removals, mut last_statement) = (Removals::new(), 0);
+    hierarchy::walk(cursor, prompts, |verb, path, at| {
+        let path = from_top(path, verb);
+        if below_flow(&path).is_some() {
+            last_statement = at;
+        }
         if verb != Verb::Set {
-            let path = from_top(path);
             check_removal(&cursor, &path)?;
             removals.note(verb, &path, at);
         }
         Ok(())
     })?;
     let mut config = Config::default();
-    hierarchy::walk(cursor, |verb, path, at| match verb {
-        Verb::Set => config.set(&cursor, &from_top(path), removals.top(at)),
+    hierarchy::walk(cursor, prompts, |verb, path, at| match verb {
+        Verb::Set => config.set(&cursor, &from_top(path, verb), removals.top(at)),
         _ => Ok(()),
     })?;
-    config.finish(&cursor, LineCounter::new(&plain))
+    let configured = config.finish(&cursor, &transcript)?;
+    let (cursor, tables) = (Cursor::new(&plain), table::read(&plain, &transcript));
+    let rules = merge::with_tables(&cursor, configured, last_statement, tables)?;
+    if let Some(heading) = transcript.counters.filter(|_| rules.is_empty()) {
+        let why = "counters do not show the actions; give `show route table inetflow.0 extensive`";
+        return Err(cursor.unsupported(heading, why));
+    }
+    Ok(ledger::named(rules))
 }
 
 struct Route<'a> {
@@ -96,6 +111,9 @@ impl<'a> Config<'a> {
         {
             return Err(cursor.expected(quote, "a word"));
         }
+        if is_annotation(cursor, words, is_gone)? {
+            return Ok(());
+        }
         match *words {
             [keyword, name, ref rest @ ..] if keyword.is("route") => {
                 let place = top.below(&path[..path.len() - rest.len()]);
@@ -135,11 +153,12 @@ impl<'a> Config<'a> {
         &mut self.routes[index].leaves
     }
 
-    fn finish(self, cursor: &Cursor<'a>, mut lines: LineCounter<'_>) -> Parsed<RuleFile> {
-        let mut rules = Vec::new();
+    fn finish(self, cursor: &Cursor<'a>, transcript: &Transcript<'_>) -> Parsed<Vec<ParsedRule>> {
+        let (mut rules, mut lines) = (Vec::new(), LineCounter::new(&transcript.configuration));
         for Route { family, name, leaves } in &self.routes {
             check_count(rules.len(), cursor, *name)?;
-            let draft = route::read(cursor, *name, *family, leaves, &self.communities)?;
+            let mut draft = route::read(cursor, *name, *family, leaves, &self.communities)?;
+            draft.warnings.extend(transcript.filter_warning(*name));
             let text = cursor.within(*name).name("a route name")?.0;
             let parsed = draft.finish(cursor, *name, &text, lines.line_at(name.start))?;
             let set = self.scopes[*family as usize].finish(cursor)?;
@@ -155,7 +174,7 @@ impl<'a> Config<'a> {
             ),
             _ => {}
         }
-        Ok(ledger::named(rules))
+        Ok(rules)
     }
 }
 

@@ -58,12 +58,35 @@ fn name(field: Field, word: &str) -> Option<u16> {
         ("xdmcp", 177),
         ("zephyr-clt", 2103),
         ("zephyr-hm", 2104),
+        ("zephyr-srv", 2102),
+    ];
+    const ICMPV6_TYPES: &Table<u16> = &[
+        ("router-renumbering", 138),
+        ("node-information-request", 139),
+        ("node-information-reply", 140),
     ];
     match field {
         Field::Protocol => vocabulary::find(PROTOCOLS, word),
         Field::Port | Field::DestinationPort | Field::SourcePort => vocabulary::find(PORTS, word),
+        Field::IcmpType => vocabulary::find(ICMPV6_TYPES, word),
+        Field::Dscp => code_point(word),
         // A firewall filter's `ip-header-bad` is 0; only ExaBGP's is 2.
         Field::IcmpCode => vocabulary::spells(word, "ip-header-bad").then_some(0),
+        _ => None,
+    }
+}
+
+/// `ef`, `be`, `cs1`, `af11` (RFC 2474, 2597 and 3246), or bits behind a `b`.
+fn code_point(word: &str) -> Option<u16> {
+    let digit = |digit: u8| u16::from(digit - b'0');
+    match *word.to_ascii_lowercase().as_bytes() {
+        [b'b', b'e'] => Some(0),
+        [b'e', b'f'] => Some(46),
+        [b'c', b's', class @ b'0'..=b'7'] => Some(digit(class) << 3),
+        [b'a', b'f', class @ b'1'..=b'4', drop @ b'1'..=b'3'] => {
+            Some(digit(class) << 3 | digit(drop) << 1)
+        }
+        [b'b', b'0' | b'1', ..] => u16::from_str_radix(&word[1..], 2).ok(),
         _ => None,
     }
 }

@@ -2,6 +2,8 @@
 
 use std::borrow::Cow;
 
+use super::hierarchy::Verb;
+use super::leaves;
 use crate::Family;
 use crate::dialects::{Parsed, scan};
 use crate::text::ParseError;
@@ -12,6 +14,7 @@ pub const OPTIONS: &[&str] = &[
     "validation",
     "traceoptions",
     "fast-lookup-filter",
+    "no-fast-lookup-filter",
     "firewall-install-disable",
     "per-route-accounting",
     "no-per-route-accounting",
@@ -19,12 +22,15 @@ pub const OPTIONS: &[&str] = &[
 ];
 
 /// One spelling for each place: with `routing-options`, and without `rib inet.0` before `flow`.
-pub fn from_top<'p, 'a>(path: &'p [Word<'a>]) -> Cow<'p, [Word<'a>]> {
+pub fn from_top<'p, 'a>(path: &'p [Word<'a>], verb: Verb) -> Cow<'p, [Word<'a>]> {
     let mut path = Cow::Borrowed(path);
     // What Junos shows of `routing-options flow` lacks both words.
     let is_in_flow = match path[..] {
-        [route, _, section, ..] if route.is("route") => section.is_any(&["match", "then"]),
-        [first, ..] => first.is("term-order"),
+        [route, ..] if route.is("route") && verb != Verb::Set => true,
+        [route, _, section, ..] if route.is("route") => {
+            section.is_any(&["match", "then", "no-install"])
+        }
+        [first, ..] => first.is_any(&["term-order", "interface-group"]),
         [] => false,
     };
     if is_in_flow {
@@ -49,6 +55,25 @@ pub fn below_flow<'p, 'a>(path: &'p [Word<'a>]) -> Option<(Family, &'p [Word<'a>
         _ => (Family::Ipv4, path.get(1..)?),
     };
     rest.split_first().filter(|(flow, _)| flow.is("flow")).map(|(_, words)| (family, words))
+}
+
+/// Whether the `words` below `flow` are one of the statements that Junos allows at any level, and
+/// that mean nothing to a route.
+pub fn is_annotation(cursor: &Cursor<'_>, words: &[Word<'_>], is_gone: bool) -> Parsed<bool> {
+    let keyword = match *words {
+        [route, _, section, keyword, ..]
+            if route.is("route") && section.is_any(&["match", "then"]) =>
+        {
+            keyword
+        }
+        [route, _, keyword, ..] if route.is("route") => keyword,
+        [keyword, ..] => keyword,
+        [] => return Ok(false),
+    };
+    if keyword.is("apply-groups") && !is_gone {
+        return Err(cursor.unsupported(keyword, "give what `| display inheritance` prints"));
+    }
+    Ok(keyword.is_any(&["apply-groups", "apply-groups-except", "apply-macro", "apply-flags"]))
 }
 
 pub fn unknown_keyword(cursor: &Cursor<'_>, keyword: Word<'_>) -> ParseError {
@@ -92,6 +117,16 @@ fn misspelt_level(cursor: &Cursor<'_>, level: &[Word<'_>]) -> Option<ParseError>
 
 /// A flow route in any other place would be lost.
 pub fn refuse_stray_route(cursor: &Cursor<'_>, path: &[Word<'_>]) -> Parsed<()> {
+    match *path {
+        [section, key, ..] if leaves::is_of_flow_route(section, key) => {
+            let why = "it is in no route; paste the command that printed it too";
+            return Err(cursor.unsupported(section, why));
+        }
+        [program, ..] if program.is("gobgp") => {
+            return Err(cursor.unsupported(program, "the file is read as Junos's"));
+        }
+        _ => {}
+    }
     let is_sign = |word: &Word<'_>| matches!(word.text, "+" | "-" | "!");
     let words: Vec<_> = path.iter().copied().filter(|word| !is_sign(word)).collect();
     let is_route = |&at: &usize| {

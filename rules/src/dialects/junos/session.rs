@@ -1,8 +1,9 @@
 //! The level that a pasted terminal session is at, by its prompts and commands.
 
 use super::hierarchy::VERBS;
+use super::prompt::{self, Mode, Prompt, abbreviates};
 use crate::dialects::Parsed;
-use crate::dialects::scan::{self, MAX_DEPTH};
+use crate::dialects::scan::MAX_DEPTH;
 use crate::text::cursor::{Cursor, Word};
 
 /// Keywords that make one level with the name after them.
@@ -19,67 +20,102 @@ const NAMED: &[&str] = &[
     "unit",
 ];
 
+/// Commands that change no route. `insert` only reorders, and order is no precedence.
+const HARMLESS: &[&str] =
+    &["commit", "configure", "annotate", "insert", "protect", "unprotect", "save", "status"];
+
+/// Keywords that a path from the top cannot begin with.
+const INNER: &[&str] = &["rib", "flow", "route", "match", "then", "term-order"];
+
+/// The last `show`, whose output is being read.
+struct Show<'a> {
+    /// The level that the command began at.
+    level: Vec<Word<'a>>,
+    /// What it named below that. Its output leaves these words out.
+    named: Vec<Word<'a>>,
+    /// Whether it prints `set` lines.
+    is_set: bool,
+    /// Whether those leave the words out too.
+    is_relative: bool,
+}
+
 #[derive(Default)]
 pub struct Session<'a> {
     level: Vec<Word<'a>>,
     /// The length of the level before each `edit`, to which `exit` returns.
     edits: Vec<usize>,
-    /// What the last `show` named. Its output leaves these words out.
-    shown: Vec<Word<'a>>,
-    /// Whether its `set` lines leave them out too.
-    is_relative: bool,
+    show: Option<Show<'a>>,
+    /// Whether `top` stands before the command at hand.
+    pub is_from_top: bool,
     has_changes: bool,
 }
 
-fn abbreviates(word: Word<'_>, command: &str) -> bool {
-    word.text.len() > 1 && command.get(..word.text.len()).is_some_and(|start| word.is(start))
-}
-
 impl<'a> Session<'a> {
+    /// The level that the command at hand begins at.
+    fn base(&self) -> &[Word<'a>] {
+        if self.is_from_top { &[] } else { &self.level }
+    }
+
     /// The words above a statement that is in no block.
     pub fn level_of(&mut self, words: &[Word<'a>], is_command: bool) -> Vec<Word<'a>> {
         self.has_changes |= is_command;
-        let repeats = |shown: &Word<'_>| words.first().is_some_and(|word| word.text == shown.text);
-        let is_output =
-            (self.is_relative || !is_command) && !self.shown.first().is_some_and(repeats);
-        [&self.level[..], if is_output { &self.shown } else { &[] }].concat()
+        let Some((show, first)) = self.show.as_ref().zip(words.first()) else {
+            return self.base().into();
+        };
+        let repeats = |above: &[Word<'_>]| above.first().is_some_and(|it| it.text == first.text);
+        if is_command && !show.is_relative {
+            let is_whole_path = show.is_set && !first.is_any(INNER);
+            if is_whole_path { Vec::new() } else { self.base().into() }
+        } else if repeats(&show.named) {
+            show.level.clone()
+        } else {
+            [&show.level[..], &show.named].concat()
+        }
     }
 
-    /// Steps over what a terminal adds: `user@host#`, `{master}`, and `[edit ...]`, which names the level.
-    pub fn skip_prompt(&mut self, cursor: &mut Cursor<'a>) -> bool {
+    /// A prompt ends the output above it. A command of configuration mode is still to be read.
+    pub fn enter(&mut self, prompt: &Prompt<'a>) {
+        self.show = None;
+        if prompt.mode == Mode::Operational {
+            self.level.clear();
+            self.edits.clear();
+            self.run(&Vec::from_iter(prompt::words(prompt.command)));
+        }
+    }
+
+    /// Steps over `{master}`, and over `[edit ...]`, which names the level.
+    pub fn skip_banner(&mut self, cursor: &mut Cursor<'a>) -> bool {
         let mut after = *cursor;
         let first = after.token();
         if first.text == "[" && after.eat_word("edit") {
-            let words = after.statement().tokens().take_while(|word| word.text != "]");
-            self.level = words.take(MAX_DEPTH).collect();
-            self.shown.clear();
-        } else if first.text == "{" && !after.word().text.is_empty() && after.eat(b'}') {
-            // The role of the routing engine.
-        } else if first.text.contains('@') && after.rest().starts_with('#') {
-            after.take(1);
-            self.shown.clear();
-        } else if first.text.contains('@') && first.text.ends_with('>') {
-            let line = after.take_while(|character| !scan::is_line_end(character));
-            *self = Self { has_changes: self.has_changes, ..Self::default() };
-            let words: Vec<_> = after.within(line).tokens().collect();
-            if words.first().is_some_and(|&command| abbreviates(command, "show"))
-                && words.get(1).is_some_and(|&what| abbreviates(what, "configuration"))
-            {
-                self.show(&words[1..]);
-            }
-        } else {
+            let words = std::iter::from_fn(|| (!after.at_line_end()).then(|| after.token()));
+            self.level = words.take_while(|word| word.text != "]").collect();
+            self.level.truncate(MAX_DEPTH);
+            self.show = None;
+        } else if first.text != "{" || after.word().text.is_empty() || !after.eat(b'}') {
             return false;
         }
         *cursor = after;
         true
     }
 
-    fn show(&mut self, words: &[Word<'a>]) {
-        let skipped = words.first().is_some_and(|&word| abbreviates(word, "configuration"));
-        let named =
-            words.iter().skip(skipped.into()).take_while(|word| !word.text.starts_with('|'));
-        self.shown = named.take(MAX_DEPTH).copied().collect();
-        self.is_relative = words.iter().any(|word| word.is("relative"));
+    /// Carries out a command of operational mode.
+    fn run(&mut self, words: &[Word<'a>]) {
+        if let [show, what, rest @ ..] = words
+            && abbreviates(*show, "show")
+            && abbreviates(*what, "configuration")
+        {
+            self.show(Vec::new(), rest);
+        }
+    }
+
+    fn show(&mut self, level: Vec<Word<'a>>, words: &[Word<'a>]) {
+        let words = Vec::from_iter(words.iter().flat_map(|&word| prompt::words(word)));
+        let named = words.iter().take_while(|word| word.text != "|");
+        let named = named.skip_while(|word| word.is("configuration")).take(MAX_DEPTH);
+        let has = |name| words.iter().skip_while(|it| it.text != "|").any(|it| it.is(name));
+        let named = named.copied().map(spelt_out).collect();
+        self.show = Some(Show { level, named, is_set: has("set"), is_relative: has("relative") });
     }
 
     fn up(&mut self) {
@@ -90,9 +126,11 @@ impl<'a> Session<'a> {
     /// Carries out a command that sets nothing, and says whether it was one.
     pub fn navigate(&mut self, cursor: &Cursor<'a>, words: &[Word<'a>]) -> Parsed<bool> {
         let Some((&command, rest)) = words.split_first() else { return Ok(false) };
-        let names = |name| self.level.iter().chain(rest).any(|word| word.is(name));
+        let names = |name| self.base().iter().chain(rest).any(|word| word.is(name));
         let is_in_flow = names("routing-options") && names("flow");
+        let next_is = |name| rest.first().is_some_and(|word| word.is(name));
         if command.is("edit") && self.level.len() + rest.len() <= MAX_DEPTH {
+            self.level.truncate(self.base().len());
             self.edits.push(self.level.len());
             self.level.extend(rest);
         } else if command.is("top") && rest.is_empty() {
@@ -104,14 +142,23 @@ impl<'a> Session<'a> {
         } else if command.is_any(&["exit", "quit"]) {
             let length = self.edits.pop().filter(|_| rest.is_empty());
             self.level.truncate(length.unwrap_or(0));
-        } else if command.is("show") {
-            self.show(rest);
-        } else if command.is_any(&["commit", "configure", "annotate", "run"]) {
-            // They change no route.
-        } else if command.is("rollback") && self.has_changes
-            || command.is("replace") && rest.first().is_some_and(|word| word.is("pattern"))
+        } else if abbreviates(command, "show") {
+            self.show(self.base().into(), rest);
+        } else if command.is("run") {
+            self.run(rest);
+        } else if (command.is("rollback") || command.is("load") && next_is("override"))
+            && self.has_changes
+            || command.is("replace") && next_is("pattern")
+            || command.is_any(&["rename", "copy", "wildcard"]) && is_in_flow
         {
             return Err(cursor.unsupported(command, "give the configuration that results from it"));
+        } else if command.is("load") && names("terminal") {
+            // What is typed next begins at the top, unless it is relative.
+            let (is_relative, named) = (names("relative"), Vec::new());
+            let level = if is_relative { self.base().into() } else { Vec::new() };
+            self.show = Some(Show { level, named, is_set: next_is("set"), is_relative });
+        } else if command.is_any(HARMLESS) {
+            // The rules stay as they are.
         } else if is_in_flow && !command.is_any(&["routing-options", "route", "flow", "term-order"])
         {
             let what = "`set`, `delete`, `deactivate`, `activate`, `edit` or `top`";
@@ -121,4 +168,10 @@ impl<'a> Session<'a> {
         }
         Ok(true)
     }
+}
+
+/// The last word of a command is not completed on the screen.
+fn spelt_out(word: Word<'_>) -> Word<'_> {
+    let is_options = word.text.len() > "routing-".len() && abbreviates(word, "routing-options");
+    if is_options { Word { text: "routing-options", ..word } } else { word }
 }

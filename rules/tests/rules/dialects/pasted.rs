@@ -67,15 +67,14 @@ fn what_junos_shows() {
         4,
         "add `extensive`",
     );
-    assert_refused(
-        &format!("{table}192.0.2.1,*,frag:02/term:1\nAction(s): discard"),
-        4,
-        "give the configuration",
+    assert_eq!(
+        meanings(&format!("{table}192.0.2.1,*,frag:02/term:1\nAction(s): discard")),
+        ["destination 192.0.2.1/32; fragment is-fragment => discard"]
     );
     assert_refused(
         &format!("{table}192.0.2.1,*/term:1\nAction(s): routing-instance a"),
         5,
-        "give the configuration",
+        "have the target",
     );
 }
 
