@@ -1,8 +1,12 @@
-//! FastNetMon's FlowSpec rules: objects one after another, in a list, or as its API lists them.
+//! FastNetMon's FlowSpec rules: objects one after another, in a list, or as its API, its callbacks
+//! and `fcli` have them.
+
+use ahash::AHashMap;
 
 use super::{Json, Value};
 use crate::dialects::draft::Draft;
-use crate::dialects::{Parsed, ledger, scan};
+use crate::dialects::ledger::{self, Ledger};
+use crate::dialects::{Parsed, scan, terminal};
 use crate::text::check_count;
 use crate::text::cursor::{Cursor, LineCounter, Word};
 use crate::text::error::Excerpt;
@@ -48,7 +52,18 @@ const KEYS: &Table<Key> = &[
     ("agent-addresses", Key::Unsupported),
 ];
 
-const ACCENT: Accent = Accent { name: super::protocols::name, ..Accent::NATIVE };
+const ACCENT: Accent = Accent {
+    name: super::protocols::name,
+    not_a_fragment: (
+        Accent::NATIVE.not_a_fragment.0,
+        "`not-a-fragment` is read as a whole datagram, but FastNetMon sends an empty mask, \
+         which by RFC 8955 never matches",
+    ),
+    ..Accent::NATIVE
+};
+
+/// The `action` of the callbacks that end their rules.
+const ENDINGS: &[&str] = &["unban", "partial-unblock"];
 
 /// The keys of its API's answers and of its callbacks, which hold rules.
 const LISTS: [&str; 2] = ["values", "flow-spec-rules"];
@@ -72,24 +87,95 @@ pub fn may_be(mut cursor: Cursor<'_>) -> bool {
 }
 
 pub fn parse(text: &str) -> Parsed<RuleFile> {
-    let (mut rules, mut lines) = (Vec::new(), LineCounter::new(text));
-    super::each_value(text, |cursor, json| {
-        if let Some(success) = json.at(&["success"]).filter(|it| !it.place.is("true")) {
-            let said = json.at(&["error-text"]).map_or("no reason", |it| it.place.text);
-            return Err(cursor.error(
-                success.place,
-                format!("this answer reports a failure: {}", Excerpt(said)),
-            ));
+    let (text, uuids) = without_fcli(text);
+    let (mut rules, mut lines) = (Vec::new(), LineCounter::new(&text));
+    // A log of callbacks repeats a rule for as long as the attack lasts.
+    let mut called = Ledger::default();
+    super::each_value(&text, |cursor, json| {
+        check_answer(cursor, &json)?;
+        let is_callback = json.at(&["flow-spec-rules"]).is_some();
+        let ends = json.at(&["action"]).is_some_and(|it| it.place.unquoted().is_any(ENDINGS));
+        let list = LISTS.iter().find_map(|key| json.at(&[key]));
+        if list.is_none() && json.at(&["success"]).is_some() && json.at(&["action-type"]).is_none()
+        {
+            return check_bare_answer(cursor, &json);
+        } else if list.is_none() && json.at(&["attack-details"]).is_some() {
+            let why = "this callback has no `flow_spec_rules`, so it is about a whole host";
+            return Err(cursor.unsupported(json.place, why));
         }
-        for entry in LISTS.iter().find_map(|key| json.at(&[key])).unwrap_or(&json).items() {
-            check_count(rules.len(), cursor, entry.place)?;
-            let name = member(cursor, entry, "uuid")?.map_or(Ok(""), |uuid| uuid.scalar(cursor))?;
+        for entry in list.unwrap_or(&json).items() {
+            check_count(rules.len() + called.announced(), cursor, entry.place)?;
+            let listed = uuids.get(&entry.place.start).copied().unwrap_or_default();
+            let name = member(cursor, entry, "uuid")?.map_or(Ok(listed), |it| it.scalar(cursor))?;
             let rule = member(cursor, entry, "announce")?.unwrap_or(entry);
-            rules.push(read(cursor, rule, name, lines.line_at(entry.place.start))?);
+            let parsed = read(cursor, rule, name, lines.line_at(entry.place.start))?;
+            match (is_callback, ends) {
+                (true, true) => called.withdraw(&parsed.rule),
+                (true, false) => called.announce(parsed, 0),
+                (false, _) => rules.push(parsed),
+            }
         }
         Ok(())
     })?;
+    rules.extend(called.into_rules());
+    rules.sort_by_key(|parsed| parsed.line);
     Ok(ledger::named(rules))
+}
+
+/// Blanks `fcli set flowspec '...'` around a rule, and `fcli show flowspec` with the UUID that it
+/// prints behind each. Returns each UUID by the offset of its rule.
+fn without_fcli(text: &str) -> (String, AHashMap<usize, &str>) {
+    let (mut blanks, mut uuids) = (Vec::new(), AHashMap::new());
+    let mut is_quoted = false;
+    for (start, line) in terminal::lines(text) {
+        let last_words = line.split_whitespace().rev().take(3);
+        if last_words.clone().eq(["flowspec", "show", "fcli"])
+            || last_words.take(2).eq(["commit", "fcli"])
+        {
+            blanks.push(start..start + line.len());
+            continue;
+        }
+        let (head, rule) = line.split_at(line.find('{').unwrap_or(0));
+        let command = head.split_whitespace().rev().take(3);
+        if command.eq(["'", "flowspec", "set"]) && !head.trim_start().starts_with('#') {
+            blanks.push(start..start + head.len());
+            is_quoted = true;
+        }
+        let Some((_, tail)) = rule.rsplit_once('}') else { continue };
+        let word = tail.trim();
+        if is_uuid(word) && head.trim().is_empty() {
+            uuids.insert(start + head.len(), word);
+        } else if is_quoted && word == "'" {
+            is_quoted = false;
+        } else {
+            continue;
+        }
+        blanks.push(start + line.len() - tail.len()..start + line.len());
+    }
+    (scan::blanked(text, blanks), uuids)
+}
+
+fn is_uuid(word: &str) -> bool {
+    word.split('-').map(str::len).eq([8, 4, 4, 4, 12])
+        && word.chars().all(|it| it.is_ascii_hexdigit() || it == '-')
+}
+
+fn check_answer(cursor: &Cursor<'_>, json: &Json<'_>) -> Parsed<()> {
+    let said = json.at(&["error-text"]).map(|it| it.place).filter(|it| it.text != "\"\"");
+    let failure = match json.at(&["success"]) {
+        Some(success) => Some(success.place).filter(|place| !place.is("true")),
+        None => said,
+    };
+    failure.map_or(Ok(()), |place| {
+        let said = Excerpt(said.map_or("no reason", |it| it.unquoted().text));
+        Err(cursor.error(place, format!("this answer reports a failure: {said}")))
+    })
+}
+
+/// An answer without a list has no rules, unless they stand under a key that is not known.
+fn check_bare_answer(cursor: &Cursor<'_>, json: &Json<'_>) -> Parsed<()> {
+    let other = json.members(cursor)?.find(|(key, _)| !key.is_any(&["success", "error-text"]));
+    other.map_or(Ok(()), |(key, _)| Err(cursor.misspelt(*key, "`values`", ["values"].into_iter())))
 }
 
 fn member<'j, 'a>(
@@ -194,8 +280,16 @@ fn read_action(
         cursor.choose(kind, &kinds, "`accept`, `discard`, `rate-limit`, `redirect` or `mark`")?;
     match name {
         "discard" => draft.byte_rate(cursor, kind, Rate::ZERO)?,
+        "rate-limit" if details.is_none() => {
+            draft.warn("without an `action`, FastNetMon takes the rate to be 0, which discards");
+            draft.byte_rate(cursor, kind, Rate::ZERO)?;
+        }
         "rate-limit" => draft.byte_rate(cursor, kind, detail("rate")?.rate(cursor)?)?,
-        "mark" => draft.mark(cursor, detail("dscp")?.place.unquoted())?,
+        "mark" => {
+            let why = "the rule lacks `action.dscp`, the value to write";
+            let dscp = detail("dscp").map_err(|_| cursor.unsupported(kind, why))?;
+            draft.mark(cursor, dscp.place.unquoted())?;
+        }
         "redirect" => {
             let (owner, value) = (detail("redirect_target_as")?, detail("redirect_target_value")?);
             let text = format!("{}:{}", owner.scalar(cursor)?, value.scalar(cursor)?);
@@ -204,23 +298,40 @@ fn read_action(
                 Word { text: &text, start: 0 },
                 "an AS number and a value",
             );
-            draft.redirect(
-                cursor,
-                kind,
-                target.map_err(|error| cursor.error(owner.place, error.message().into()))?,
-            )?;
+            let target =
+                target.map_err(|error| cursor.error(owner.place, error.message().into()))?;
+            if matches!(target, Redirect::As4(..)) {
+                draft.warn("FastNetMon sends only the low 16 bits of `redirect_target_as`");
+            }
+            draft.redirect(cursor, kind, target)?;
         }
         _ => {}
     }
-    for hop in next_hops {
-        if name != "accept" {
-            return Err(
-                cursor.unsupported(hop.place, "FastNetMon sends a next hop only with `accept`")
-            );
-        }
+    if name != "rate-limit" && rule.at(&["action", "rate"]).is_some_and(|it| it.place.text != "0") {
+        draft.warn("`rate` has no effect unless `action_type` is `rate-limit`");
+    }
+    read_next_hops(cursor, name, next_hops, draft)
+}
+
+fn read_next_hops(
+    cursor: &Cursor<'_>,
+    action: &str,
+    hops: &[&Json<'_>],
+    draft: &mut Draft,
+) -> Parsed<()> {
+    const ONLY_ACCEPT: &str = "FastNetMon sends a next hop only with `accept`";
+    for (index, hop) in hops.iter().enumerate() {
         let address =
             hop.scalar(cursor)?.parse().map_err(|_| cursor.expected(hop.place, "an IP address"))?;
-        draft.redirect(cursor, hop.place, Redirect::NextHop(address))?;
+        match action {
+            "accept" if index == 0 => {
+                draft.redirect(cursor, hop.place, Redirect::NextHop(address))?
+            }
+            "accept" => draft.warn("only the first next hop counts, as FastNetMon sends no other"),
+            // To forward and to drop contradict each other, as in the native syntax.
+            "discard" => return Err(cursor.unsupported(hop.place, ONLY_ACCEPT)),
+            _ => draft.warn(ONLY_ACCEPT),
+        }
     }
     Ok(())
 }

@@ -1,7 +1,7 @@
-//! The keywords of IANA's registry of protocol numbers, by which FastNetMon names protocols.
+//! FastNetMon's names for protocols: the keywords of IANA's registry, and its own spellings of some.
 
 use crate::Field;
-use crate::text::vocabulary::spells;
+use crate::text::vocabulary::{self, Table, spells};
 
 /// From 0 on. A `-` stands for a number without a keyword.
 const KEYWORDS: &str = "hopopt icmp igmp ggp ipv4 st tcp cbt egp igp bbn-rcc-mon nvp-ii pup argus emcon xnet chaos udp mux \
@@ -13,8 +13,35 @@ const KEYWORDS: &str = "hopopt icmp igmp ggp ipv4 st tcp cbt egp igp bbn-rcc-mon
     ddx iatp stp srp uti smp sm ptp isis-over-ipv4 fire crtp crudp sscopmce iplt sps pipe sctp fc rsvp-e2e-ignore \
     mobility-header udplite mpls-in-ip manet hip shim6 wesp rohc ethernet";
 
+/// FastNetMon's names are identifiers of C++, made from the registry's entries with their remarks.
+const SPELLINGS: &Table<u16> = &[
+    ("argus-deprecated", 13),
+    ("threepc", 34),
+    ("tppppp", 39),
+    ("swipe-deprecated", 53),
+    ("iptm-or-ttp", 84),
+    ("ax-25", 93),
+    ("micp-deprecated", 95),
+    ("a-n", 107),
+    ("sm-deprecated", 122),
+    ("isisoveripv4", 124),
+    ("mobilityheader", 135),
+    ("reserved", 255),
+];
+
 pub fn name(field: Field, word: &str) -> Option<u16> {
-    let is_named =
-        |keyword: &str| field == Field::Protocol && keyword != "-" && spells(word, keyword);
-    KEYWORDS.split(' ').position(is_named).map(|number| number as u16)
+    if field != Field::Protocol {
+        return None;
+    }
+    let registered =
+        KEYWORDS.split(' ').position(|keyword| keyword != "-" && spells(word, keyword));
+    let registered = registered.map(|number| number as u16);
+    registered.or_else(|| vocabulary::find(SPELLINGS, word)).or_else(|| numbered(word))
+}
+
+/// `unknown_61` or `unassigned_144`.
+fn numbered(word: &str) -> Option<u16> {
+    let (kind, number) = word.split_once(['_', '-'])?;
+    let is_numbered = spells(kind, "unknown") || spells(kind, "unassigned");
+    number.parse::<u8>().ok().filter(|_| is_numbered).map(u16::from)
 }
