@@ -10,6 +10,7 @@ mod daemon;
 mod live;
 mod metrics;
 mod model;
+mod monitoring;
 #[allow(dead_code)]
 #[path = "../pce/process.rs"]
 mod pce_process;
@@ -22,3 +23,4 @@ mod reload;
 mod scripted_pce;
 mod startup;
 mod state;
+mod top;

@@ -110,7 +110,7 @@ impl Enforcer {
     /// Carries out the actions, counts and samples. Gives the frames as they are afterwards.
     pub fn apply<'a>(&mut self, stage: &'a mut Stage) -> Buffers<'a> {
         let Self { worker, state, index, membership, tapper, outcomes, fates, substitutes } = self;
-        if tapper.is_due(state) {
+        if stage.len() > 0 && tapper.is_due(state) {
             let header = |&frame: &Frame<'_>| state.engine.dissect(frame).headers().ip;
             tapper.look(state, *membership, &Vec::from_iter(stage.frames()), header);
         }
@@ -159,7 +159,7 @@ impl Enforcer {
 
     /// A trace has no frames to act on.
     pub fn classify(&mut self, tuples: &[FiveTuple]) {
-        if self.tapper.is_due(&self.state) {
+        if !tuples.is_empty() && self.tapper.is_due(&self.state) {
             self.tapper.look(&self.state, self.membership, tuples, |&it| Headers::from(it).ip);
         }
         let verdicts = &mut [Verdict::default(); MAX_BURST][..tuples.len()];

@@ -85,7 +85,11 @@ fn seeds(dialect: Dialect) -> Vec<Vec<u8>> {
         Dialect::Nlri => written(Form::Nlri),
         Dialect::ExaBgp => filled(include_str!("../../templates/exabgp")),
         Dialect::Bird => filled(include_str!("../../templates/bird")),
-        Dialect::Junos => filled(include_str!("../../templates/junos")),
+        Dialect::Junos => filled(concat!(
+            include_str!("../../templates/junos"),
+            "----\n",
+            include_str!("../../templates/junos-table")
+        )),
         Dialect::GoBgp => filled(include_str!("../../templates/gobgp")),
         Dialect::FastNetMon => filled(include_str!("../../templates/fastnetmon")),
         Dialect::ClassBench => filled(include_str!("../../templates/classbench")),

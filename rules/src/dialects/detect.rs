@@ -43,6 +43,7 @@ fn by_beginning(start: Cursor<'_>) -> Option<Dialect> {
             };
             if cursor.tokens().any(is_junos) { Dialect::Junos } else { Dialect::ExaBgp }
         }
+        _ if first.is("fcli") || first.is("sudo") && second.is("fcli") => Dialect::FastNetMon,
         _ if list::is_list(start) => Dialect::List,
         _ if nlri::is_line(start) => Dialect::Nlri,
         _ => return None,

@@ -41,6 +41,7 @@ fn commands_and_files_stand_behind_any_prompt() {
             "cat rules\nroute { match { source 192.0.2.0/24; } then { discard; } }",
             "cat drop.txt\n; a list\n--More--(50%)192.0.2.0/24 ; SBL1",
             "cat bird.conf\nprotocol static { flow4; route flow4 { src 192.0.2.0/24; }; }",
+            "sudo fcli set flowspec '{\"source_prefix\":\"192.0.2.0/24\",\"action_type\":\"discard\"}'",
             "curl -s localhost\n{\"source_prefix\":\"192.0.2.0/24\",\"action_type\":\"discard\"}",
         ] {
             let text = format!("{prompt}{typed}\n");

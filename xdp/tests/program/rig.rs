@@ -125,6 +125,8 @@ impl Rig {
                 ),
                 "{frame:02x?}"
             );
+            let dropped = if outcome.is_dropped() { frame.len() as u64 } else { 0 };
+            assert_eq!(now.dropped_bytes - before.dropped_bytes, dropped);
             assert!(after == bytes, "{after:02x?} is not {bytes:02x?}");
             before = now;
         }

@@ -11,7 +11,7 @@ use super::scan::{self, is_line_end};
 
 /// Programs that print a file or an answer. What they print is read, and their own line is not.
 const VIEWERS: &[&str] =
-    &["cat", "zcat", "less", "more", "head", "tail", "curl", "wget", "jq", "fcli", "journalctl"];
+    &["cat", "zcat", "less", "more", "head", "tail", "curl", "wget", "jq", "journalctl"];
 
 /// Blanks prompts, timestamps, pagers' lines, colours and `sudo`, so that the commands and their
 /// output are left.
@@ -137,7 +137,10 @@ fn after_sudo(line: &str) -> &str {
 }
 
 fn is_viewer(command: &str) -> bool {
-    VIEWERS.contains(&first_word(command).0)
+    match first_word(command) {
+        ("fcli", words) => first_word(words).0 == "show",
+        (program, _) => VIEWERS.contains(&program),
+    }
 }
 
 /// The first word, and the rest from the second on.

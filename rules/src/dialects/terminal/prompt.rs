@@ -8,8 +8,8 @@ use super::{first_word, is_viewer};
 const ENDS: [char; 8] = ['#', '$', '%', '>', '❯', '➜', '»', 'λ'];
 
 /// The commands that vouch for a prompt of any shape.
-const COMMANDS: &str = "sudo doas echo printf docker podman kubectl gobgp exabgp exabgpcli exabgp-cli \
-    birdc birdcl vtysh show sh announce withdraw neighbor configure";
+const COMMANDS: &str = "sudo doas echo printf docker podman kubectl fcli gobgp exabgp exabgpcli exabgp-cli \
+    birdc birdcl vtysh show sh announce withdraw neighbor configure run set edit";
 
 /// A prompt is no longer than this, in characters. The bound keeps the search linear.
 const MAX_LENGTH: usize = 200;

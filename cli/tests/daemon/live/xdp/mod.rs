@@ -133,3 +133,45 @@ fn a_pce_is_told_that_its_path_is_down() {
     assert_eq!(daemon.column("paths", "state"), json!(["down"]));
     daemon.log_until("not enforced: XDP puts no packet on path");
 }
+
+#[test]
+#[ignore = "needs root"]
+fn top_samples_in_the_kernel_and_follows_a_rule_that_is_replaced() {
+    let wire = Wire::new();
+    let first = "route first { order 1; match { destination-port 1-2; } then { continue; } }\n";
+    let folder =
+        Folder::new().with("rules", [first, &route(1, "discard"), &route(2, "accept")].concat());
+    let daemon = Daemon::start(&folder, "--rules rules --xdp in");
+    let from = wire.left.tap("left");
+    let top = |flags: &str| {
+        let mut top =
+            folder.command(&format!("top --json --control control {flags}")).spawn().unwrap();
+        let mut output = top.stdout.take().unwrap();
+        let reader = std::thread::spawn(move || {
+            serde_json::from_reader::<_, serde_json::Value>(&mut output)
+        });
+        wait_until("top has watched", || {
+            [1, 1, 1, 2, 3].into_iter().for_each(|port| from.send(&udp(port, 0, b"")));
+            top.try_wait().unwrap().is_some()
+        });
+        reader.join().unwrap().unwrap()
+    };
+    let assert_samples = |flags: &str, port: &str| {
+        let report = top(flags);
+        let sample = &report["sample"];
+        assert_eq!(
+            sample["destination_ports"],
+            json!([[port, sample["packets"]]]),
+            "{flags}: {report}"
+        );
+    };
+    assert_samples("--rule r2", "udp 2");
+    assert_samples("--unmatched", "udp 3");
+    daemon.reload(&[first, &route(1, "discard"), &route(2, "mark 1")].concat());
+    assert_samples("--rule r2", "udp 2");
+    let metrics = daemon.metrics();
+    let drops = metrics[r#"flowcut_dropped_packets_total{cause="discard"}"#];
+    assert!(
+        drops > 0 && metrics["flowcut_dropped_bytes_total"] == drops * udp(1, 0, b"").len() as u64
+    );
+}
