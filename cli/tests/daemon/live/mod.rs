@@ -8,6 +8,7 @@ mod offloads;
 mod routers;
 mod sandbox;
 mod setup;
+mod soak;
 mod tunnels;
 mod wire;
 mod xdp;
