@@ -13,6 +13,9 @@ use crate::{
     Prefix, Rate, Redirect, RouteDistinguisher, Rule, Term,
 };
 
+/// For one rule. Each new warning is compared with those before it, so their number needs a bound.
+const MAX_WARNINGS: usize = 64;
+
 #[derive(Default)]
 pub struct Draft {
     family: Option<Family>,
@@ -28,7 +31,8 @@ pub struct Draft {
 
 impl Draft {
     pub fn warn(&mut self, warning: &str) {
-        if !self.warnings.iter().any(|given| given == warning) {
+        if self.warnings.len() < MAX_WARNINGS && !self.warnings.iter().any(|given| given == warning)
+        {
             self.warnings.push(warning.into());
         }
     }
@@ -99,9 +103,29 @@ impl Draft {
         }
     }
 
-    /// Returns whether the field had any.
+    /// Drops the field's test, be it terms or an address. Returns whether it had one.
     pub fn forget_terms(&mut self, field: Field) -> bool {
-        self.lists.extract_if(.., |(given, _)| *given == field).count() > 0
+        let had_test = self.has(field);
+        self.addresses.retain(|given| given.field() != field);
+        self.lists.retain(|(given, _)| *given != field);
+        had_test
+    }
+
+    /// Adds a prefix whose offset is written apart from it. Bits before the offset draw a warning.
+    pub fn prefix_from(
+        &mut self,
+        cursor: &Cursor<'_>,
+        place: Word<'_>,
+        field: Field,
+        whole: Prefix,
+        offset: u8,
+    ) -> Parsed<()> {
+        let prefix = Prefix::with_offset(whole.address(), whole.length(), offset)
+            .map_err(|error| cursor.invalid(place, &error))?;
+        if prefix.address() != whole.address() {
+            self.warn(&format!("{whole} has bits before its offset, and means {prefix}"));
+        }
+        self.prefix(cursor, place, field, prefix)
     }
 
     /// Reads all of `value` as terms, whose ICMP names are those of `icmp`.
@@ -120,6 +144,13 @@ impl Draft {
 
     pub fn accept(&mut self) {
         self.accepts = true;
+    }
+
+    /// For the tools that send nothing for `accept`, so that a `discard` beside it counts.
+    pub fn let_discard_win(&mut self) {
+        if self.actions.discards() && std::mem::take(&mut self.accepts) {
+            self.warn("`accept` sends nothing, so the rule discards");
+        }
     }
 
     pub fn byte_rate(&mut self, cursor: &Cursor<'_>, place: Word<'_>, rate: Rate) -> Parsed<()> {
@@ -143,7 +174,11 @@ impl Draft {
     /// Reads what follows the `action` of ExaBGP and GoBGP.
     pub fn read_action_bits(&mut self, cursor: &mut Cursor<'_>) -> Parsed<()> {
         let (word, what) = (cursor.word(), "`sample`, `terminal` or `sample-terminal`");
-        let (sample, continues) = cursor.choose(word, actions::ACTION_BITS, what)?;
+        let (sample, continues) = if word.is("terminal-sample") {
+            (true, true)
+        } else {
+            cursor.choose(word, actions::ACTION_BITS, what)?
+        };
         if continues {
             self.warn(actions::TERMINAL_WARNING);
         }
@@ -213,19 +248,6 @@ pub fn merge(
     actions.sample |= more.sample;
     actions.continues |= more.continues;
     set(cursor, place, &mut actions.redirect, more.redirect)
-}
-
-/// Adds what an extended community asks for, if it is an action.
-pub fn merge_community(
-    cursor: &Cursor<'_>,
-    place: Word<'_>,
-    actions: &mut Actions,
-    community: u64,
-) -> Parsed<()> {
-    let communities = Communities::new(community.to_be_bytes().into(), Vec::new());
-    let more =
-        communities.decode().map_err(|error| cursor.error(place, error.cause.to_string()))?;
-    merge(cursor, place, actions, &more)
 }
 
 /// Fills a slot that must be empty, or hold the same.

@@ -33,24 +33,27 @@ const ANY_FRAGMENT: u64 = 0b110;
 pub(crate) struct Accent {
     /// Names that come before the native ones.
     pub name: fn(Field, &str) -> Option<u16>,
-    /// Further operators, and the native spelling of each.
-    pub operators: &'static Table<&'static str>,
     /// The bits that `not-a-fragment` wants clear, and the warning that says so.
     pub not_a_fragment: (u64, &'static str),
     /// The largest value, if it is not the field's.
     pub max: Option<u64>,
+    /// Whether `+` adds masks up, so that a bit that is named twice carries into the next.
+    pub adds_masks: bool,
+    /// Whether the idle value behind `true` or `false` may be a name.
+    pub constants_take_names: bool,
 }
 
 impl Accent {
     pub const NATIVE: Self = Self {
         name: |_, _| None,
-        operators: &[],
         not_a_fragment: (
             ANY_FRAGMENT,
             "`not-a-fragment` is read as `!is-fragment+first-fragment`, a whole datagram; \
              routers differ on it",
         ),
         max: None,
+        adds_masks: false,
+        constants_take_names: false,
     };
 }
 
@@ -123,18 +126,15 @@ impl<'a> List<'_, 'a> {
         }
     }
 
-    fn spelling(&self, operator: Word<'a>) -> &'a str {
-        vocabulary::find(self.accent.operators, operator.text).unwrap_or(operator.text)
-    }
-
     fn comparison(&mut self, operator: Word<'a>) -> Result<(), ParseError> {
-        let comparison = vocabulary::find(COMPARISONS, self.spelling(operator))
+        let comparison = vocabulary::find(COMPARISONS, operator.text)
             .ok_or_else(|| self.cursor.expected(operator, "one of = != < <= > >="))?;
         let word = self.cursor.word_of(is_value_character);
         if let Some(value) = self.value(word) {
             return self.push_sized(word, value, |value| Term::compare(comparison, value));
         }
-        if let Some((constant, value)) = constant(word).filter(|_| operator.text.is_empty()) {
+        let constant = constant(word).or_else(|| self.constant_with_name(word));
+        if let Some((constant, value)) = constant.filter(|_| operator.text.is_empty()) {
             return self.push_sized(word, value, |value| Term::compare(constant, value));
         }
         let Some((low, high)) = self.range(word) else { return Err(self.unknown(word)) };
@@ -153,6 +153,14 @@ impl<'a> List<'_, 'a> {
         Ok(())
     }
 
+    fn constant_with_name(&mut self, word: Word<'_>) -> Option<(Comparison, u128)> {
+        let constants = if self.accent.constants_take_names { CONSTANTS } else { &[] };
+        constants.iter().find_map(|&(name, constant)| {
+            let value = Word { text: word.text.strip_prefix(name)?, ..word };
+            Some((constant, self.value(value)?))
+        })
+    }
+
     /// `LOW-HIGH`, where either end may be a name that has hyphens of its own.
     fn range(&mut self, word: Word<'_>) -> Option<(u128, u128)> {
         word.text.match_indices('-').take(8).find_map(|(index, _)| {
@@ -162,10 +170,13 @@ impl<'a> List<'_, 'a> {
     }
 
     fn bit_test(&mut self, operator: Word<'a>) -> Result<(), ParseError> {
-        let test = vocabulary::find(BIT_TESTS, self.spelling(operator))
+        let test = vocabulary::find(BIT_TESTS, operator.text)
             .ok_or_else(|| self.cursor.expected(operator, "one of = ! != before a mask"))?;
         let first = self.cursor.word_of(is_value_character);
-        if self.field == Field::Fragment && vocabulary::spells(first.text, "not-a-fragment") {
+        if self.field == Field::Fragment
+            && vocabulary::spells(first.text, "not-a-fragment")
+            && self.cursor.peek() != Some(b'+')
+        {
             let (mask, warning) = self.accent.not_a_fragment;
             self.warn(warning);
             let negated = matches!(test, BitTest::None | BitTest::NotAll);
@@ -175,7 +186,13 @@ impl<'a> List<'_, 'a> {
         }
         let (mut word, mut mask) = (first, 0);
         loop {
-            mask |= self.value(word).ok_or_else(|| self.unknown(word))?;
+            let bits = self.value(word).ok_or_else(|| self.unknown(word))?;
+            if self.accent.adds_masks && mask & bits != 0 {
+                self.warn("`+` adds masks up, so a bit that is named twice becomes the next one");
+                mask += bits;
+            } else {
+                mask |= bits;
+            }
             let place = self.cursor.since(first);
             if !self.cursor.eat(b'+') {
                 return self.push_sized(place, mask, |mask| Term::bits(test, mask));

@@ -4,13 +4,29 @@ use ahash::AHashSet;
 
 use super::values::Constants;
 use super::{ahead, skip_statement, token};
-use crate::Actions;
-use crate::dialects::{Parsed, draft, scan};
-use crate::text::cursor::Cursor;
+use crate::dialects::draft::{self, Draft};
+use crate::dialects::{Parsed, scan};
+use crate::text::cursor::{Cursor, Word};
+use crate::wire::Communities;
+use crate::{Actions, Direction, InterfaceGroup};
 
 pub const CONDITIONS: &str = "BIRD's filters are not run, so only plain statements can be read; set the actions in the routes";
 
-const ATTRIBUTE: &str = "bgp-ext-community";
+pub const ATTRIBUTE: &str = "bgp-ext-community";
+
+/// What the communities of a filter ask for.
+#[derive(Clone, Default)]
+pub struct Effects {
+    actions: Actions,
+    interfaces: Vec<(Direction, InterfaceGroup)>,
+}
+
+impl Effects {
+    pub fn apply(&self, cursor: &Cursor<'_>, place: Word<'_>, draft: &mut Draft) -> Parsed<()> {
+        draft.interfaces.extend(&self.interfaces);
+        draft::merge(cursor, place, &mut draft.actions, &self.actions)
+    }
+}
 
 /// Whether the text adds an extended community that may be an action, or names one of `adders`.
 pub fn has_communities(mut cursor: Cursor<'_>, adders: &AHashSet<&str>) -> bool {
@@ -31,8 +47,8 @@ pub fn has_communities(mut cursor: Cursor<'_>, adders: &AHashSet<&str>) -> bool 
 }
 
 /// Reads from `{` to `}`, and says whether an `accept` was among the statements.
-pub fn read<'a>(cursor: &mut Cursor<'a>, constants: &Constants<'a>) -> Parsed<(Actions, bool)> {
-    let (mut actions, mut is_accepted) = (Actions::default(), false);
+pub fn read<'a>(cursor: &mut Cursor<'a>, constants: &Constants<'a>) -> Parsed<(Effects, bool)> {
+    let (mut draft, mut is_accepted) = (Draft::default(), false);
     cursor.expect(b'{')?;
     while cursor.next_statement() && cursor.peek() != Some(b'}') {
         let mut statement = skip_statement(cursor)?;
@@ -45,7 +61,8 @@ pub fn read<'a>(cursor: &mut Cursor<'a>, constants: &Constants<'a>) -> Parsed<(A
             is_accepted = true;
         } else if first.is(ATTRIBUTE) {
             if let Some(bits) = added_community(&mut statement, constants)? {
-                draft::merge_community(cursor, statement.since(first), &mut actions, bits)?;
+                let community = Communities::new(bits.to_be_bytes().into(), Vec::new());
+                draft.communities(cursor, statement.since(first), community)?;
             }
         } else if !is_assignment {
             return Err(cursor.unsupported(first, CONDITIONS));
@@ -57,7 +74,11 @@ pub fn read<'a>(cursor: &mut Cursor<'a>, constants: &Constants<'a>) -> Parsed<(A
             return Err(cursor.error(first, message));
         }
     }
-    cursor.expect(b'}').map(|()| (actions, is_accepted))
+    let Draft { actions, mut interfaces, .. } = draft;
+    // Each route of a protocol gets a copy, so repeats would multiply.
+    interfaces.sort_unstable();
+    interfaces.dedup();
+    cursor.expect(b'}').map(|()| (Effects { actions, interfaces }, is_accepted))
 }
 
 /// `.add(COMMUNITY);` or `= add(bgp_ext_community, COMMUNITY);`.

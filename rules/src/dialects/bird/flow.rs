@@ -6,7 +6,7 @@ use crate::dialects::Parsed;
 use crate::dialects::draft::Draft;
 use crate::text::cursor::{Cursor, Word};
 use crate::text::vocabulary::{self, Table};
-use crate::text::{addresses, names, terms};
+use crate::text::{names, terms};
 use crate::{BitTest, Family, Field, FieldKind, Term};
 
 /// The first word of each component, and the second if it has one.
@@ -28,9 +28,10 @@ const FIELDS: &Table<&Table<Field>> = &[
 
 /// Whether a block of components comes next, and not a channel's options.
 pub fn is_flow(mut cursor: Cursor<'_>) -> bool {
-    if !cursor.eat(b'{') {
-        return false;
-    }
+    cursor.eat(b'{') && begins_component(cursor)
+}
+
+pub fn begins_component(mut cursor: Cursor<'_>) -> bool {
     let first = token(&mut cursor);
     vocabulary::find(FIELDS, first.text).is_some()
         && !(first.is("next") && ahead(&cursor).is("hop"))
@@ -50,6 +51,7 @@ pub fn read<'a>(
     let mut draft = Draft::default();
     draft.set_family(cursor, kind, family)?;
     cursor.expect(b'{')?;
+    let mut previous = None;
     while !cursor.eat(b'}') {
         let keyword = token(cursor);
         let field =
@@ -60,21 +62,41 @@ pub fn read<'a>(
                     cursor.choose(second, seconds, &format!("a word such as `{}`", seconds[0].0))?
                 }
             };
-        if draft.has(field) {
+        if draft.has(field) && field.kind() == FieldKind::Prefix {
             return Err(cursor.repeated(keyword));
         }
         match field.kind() {
             FieldKind::Prefix => {
-                let (place, mut prefix) = constants.prefix(cursor)?;
+                let (place, prefix) = constants.prefix(cursor)?;
+                let mut offset = prefix.offset();
                 if ahead(cursor).is("offset") {
                     token(cursor);
-                    let offset = constants.number(cursor, 127)? as u8;
-                    prefix = addresses::with_offset(cursor, place, prefix, offset)?;
+                    offset = constants.number(cursor, 127)? as u8;
                 }
-                draft.prefix(cursor, place, field, prefix)?;
+                draft.prefix_from(cursor, place, field, prefix, offset)?;
             }
-            _ => draft.terms(field, list(cursor, field, family, constants)?),
+            _ if draft.has(field) && previous != Some(field) => {
+                list(cursor, field, family, constants)?;
+                draft.warn(&format!(
+                    "`{field}` is given again after another field, so BIRD sends only the first"
+                ));
+            }
+            _ => {
+                if draft.has(field) {
+                    draft.warn(&format!(
+                        "`{field}` is given twice in a row, which BIRD takes for either"
+                    ));
+                }
+                let terms = list(cursor, field, family, constants)?;
+                if field == Field::FlowLabel && terms.iter().any(|term| term.value() > 0xFFFF) {
+                    draft.warn(
+                        "BIRD 2.0.12 sends only the low 16 bits of a label; all 20 count here",
+                    );
+                }
+                draft.terms(field, terms);
+            }
         }
+        previous = Some(field);
         cursor.expect(b';')?;
     }
     Ok(draft)

@@ -7,11 +7,11 @@ mod values;
 
 use ahash::{AHashMap, AHashSet};
 
+use self::filter::Effects;
 pub use self::flow::is_flow;
 use self::values::Constants;
-use super::draft::{self, Draft};
+use super::draft::Draft;
 use super::{Parsed, ledger, scan};
-use crate::Actions;
 use crate::text::check_count;
 use crate::text::cursor::{Cursor, LineCounter, Word};
 use crate::text::{ParsedRule, RuleFile};
@@ -95,10 +95,21 @@ fn skip_statement<'a>(cursor: &mut Cursor<'a>) -> Parsed<Cursor<'a>> {
     }
 }
 
+/// Refuses a component or an action that a misplaced `}` or `;` has cut off from its route.
+fn refuse_stray_part(mut statement: Cursor<'_>) -> Parsed<()> {
+    statement.eat(b'{');
+    let first = ahead(&statement);
+    if first.is(filter::ATTRIBUTE) || flow::begins_component(statement) {
+        let message = "this belongs to a `route flow4` or `route flow6`, but stands outside of one";
+        return Err(statement.error(first, message.into()));
+    }
+    Ok(())
+}
+
 /// What a protocol says about all of its routes.
 #[derive(Clone, Default)]
 struct Settings {
-    actions: Actions,
+    effects: Effects,
     is_disabled: bool,
     imports_nothing: bool,
     has_flows: bool,
@@ -108,7 +119,7 @@ struct Settings {
 /// A named filter. It is read only once a FlowSpec channel imports through it.
 struct Filter<'a> {
     body: Cursor<'a>,
-    actions: Option<Actions>,
+    effects: Option<Effects>,
 }
 
 struct Reader<'a> {
@@ -142,6 +153,7 @@ impl<'a> Reader<'a> {
             return Ok(());
         }
         let mut statement = skip_statement(&mut self.cursor)?;
+        refuse_stray_part(statement)?;
         let (_, name) = (token(&mut statement), token(&mut statement));
         if first.is("define") {
             let mut value = statement;
@@ -159,7 +171,7 @@ impl<'a> Reader<'a> {
             if filter::has_communities(statement, &self.adders) {
                 self.adders.insert(name.text);
             }
-            self.filters.insert(name.text, Filter { body: statement, actions: None });
+            self.filters.insert(name.text, Filter { body: statement, effects: None });
         } else if first.is("include") {
             self.include = Some(first);
         }
@@ -187,7 +199,7 @@ impl<'a> Reader<'a> {
         }
         let mut draft = flow::read(&mut cursor, kind, &self.constants)?;
         if cursor.peek() == Some(b'{') {
-            draft.actions = filter::read(&mut cursor, &self.constants)?.0;
+            filter::read(&mut cursor, &self.constants)?.0.apply(&cursor, first, &mut draft)?;
         }
         let next = ahead(&cursor);
         if !next.is_any(&["", ";", "}", "route", "flow4", "flow6"]) {
@@ -243,7 +255,7 @@ impl<'a> Reader<'a> {
             )?;
         }
         for (mut draft, place, line) in routes {
-            draft::merge(&self.cursor, place, &mut draft.actions, &settings.actions)?;
+            settings.effects.apply(&self.cursor, place, &mut draft)?;
             let parsed = draft.finish(&self.cursor, place, "", line)?;
             self.rules
                 .extend((!settings.is_disabled && !settings.imports_nothing).then_some(parsed));

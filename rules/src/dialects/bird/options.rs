@@ -1,13 +1,18 @@
 //! The options of a protocol and of its FlowSpec channel that bear on the routes.
 
-use super::{Filter, INCLUDE, Reader, Settings, ahead, filter, skip_statement, token};
-use crate::Actions;
+use super::filter::Effects;
+use super::{
+    Filter, INCLUDE, Reader, Settings, ahead, filter, refuse_stray_part, skip_statement, token,
+};
 use crate::dialects::{Parsed, scan};
 use crate::text::cursor::{Cursor, Word};
 
 impl<'a> Reader<'a> {
     pub(super) fn read_option(&mut self, kind: Word<'a>, settings: &mut Settings) -> Parsed<()> {
         let mut statement = skip_statement(&mut self.cursor)?;
+        if kind.is("static") {
+            refuse_stray_part(statement)?;
+        }
         let first = token(&mut statement);
         if first.is("disabled") {
             settings.is_disabled = !token(&mut statement).is_any(&["no", "off", "false", "0"]);
@@ -44,6 +49,7 @@ impl<'a> Reader<'a> {
         is_static: bool,
         settings: &mut Settings,
     ) -> Parsed<()> {
+        refuse_stray_part(option)?;
         let direction = token(&mut option);
         if direction.is("export") {
             return self.refuse_actions(direction, option, "peer's");
@@ -63,22 +69,22 @@ impl<'a> Reader<'a> {
         let ways = ["all", "none", "filter"].map(|way| (way, ()));
         option.choose(how, &ways, "`all`, `none` or `filter`")?;
         settings.imports_nothing = how.is("none");
-        settings.actions = if how.is("filter") { self.import(option)? } else { Actions::default() };
+        settings.effects = if how.is("filter") { self.import(option)? } else { Effects::default() };
         Ok(())
     }
 
     /// The actions of the filter that is named or written here.
-    fn import(&mut self, option: Cursor<'a>) -> Parsed<Actions> {
+    fn import(&mut self, option: Cursor<'a>) -> Parsed<Effects> {
         let name = ahead(&option);
         let read =
             |mut body: Cursor<'a>| match filter::read(&mut body, &self.constants)? {
-                (actions, true) => Ok(actions),
+                (effects, true) => Ok(effects),
                 _ => Err(option
                     .error(name, "this filter lacks `accept`, so BIRD imports nothing".into())),
             };
         match self.filters.get_mut(name.text) {
-            Some(Filter { actions: Some(actions), .. }) => Ok(actions.clone()),
-            Some(Filter { body, actions }) => Ok(actions.insert(read(*body)?).clone()),
+            Some(Filter { effects: Some(effects), .. }) => Ok(effects.clone()),
+            Some(Filter { body, effects }) => Ok(effects.insert(read(*body)?).clone()),
             None if name.text == "{" => read(option),
             None => Err(option.expected(name, "a filter of this file")),
         }

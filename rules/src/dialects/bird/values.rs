@@ -1,5 +1,7 @@
 //! BIRD's constants and constant expressions.
 
+use std::net::Ipv4Addr;
+
 use ahash::AHashMap;
 
 use super::{ahead, is_symbol_character, token};
@@ -52,11 +54,20 @@ impl<'a> Constants<'a> {
 
     pub fn prefix(&self, cursor: &mut Cursor<'a>) -> Parsed<(Word<'a>, Prefix)> {
         let word = prefix_word(cursor);
-        let literal = match self.0.get(word.text) {
-            Some(&Value::Prefix(literal)) => literal,
-            _ => word,
-        };
-        Ok((word, addresses::prefix(cursor, literal)?))
+        let mut prefix = addresses::prefix(cursor, self.literal(word))?;
+        // Blanks may stand around the `/`.
+        if cursor.eat(b'/') {
+            let length = self.number(cursor, prefix.length().into())? as u8;
+            let whole = prefix;
+            prefix = Prefix::new(whole.address(), length)
+                .map_err(|error| cursor.invalid(word, &error))?;
+            if prefix.address() != whole.address() {
+                return Err(
+                    cursor.expected(cursor.since(word), "a prefix without bits beyond its length")
+                );
+            }
+        }
+        Ok((word, prefix))
     }
 
     /// A number, a constant or `(EXPRESSION)`.
@@ -82,8 +93,15 @@ impl<'a> Constants<'a> {
         expect(cursor, b'(', "an extended community")?;
         let kind = token(cursor);
         if kind.is_any(&["rt", "ro"]) {
-            cursor.take_while(|character| !matches!(character, ')' | ';'));
-            return expect(cursor, b')', "`)`").map(|()| None);
+            let mut depth = 1usize;
+            while depth > 0 {
+                match token(cursor) {
+                    word if matches!(word.text, "" | ";") => return Err((word, "`)`")),
+                    word if word.text == "(" => depth += 1,
+                    word => depth -= usize::from(word.text == ")"),
+                }
+            }
+            return Ok(None);
         } else if kind.is("unknown") {
             return self.unknown_tuple(cursor).map(Some);
         } else if !kind.is("generic") {
@@ -97,22 +115,40 @@ impl<'a> Constants<'a> {
         expect(cursor, b')', "`)`").map(|()| Some(bits))
     }
 
-    /// The rest of `(unknown TYPE, AS, VALUE)`. An AS of four octets takes two of the value's, and sets
-    /// the type's bit for that (RFC 5668 §2).
+    /// The rest of `(unknown TYPE, OWNER, VALUE)`. An IPv4 address or an AS of four octets takes two of
+    /// the value's, and sets the type's bit for that (RFC 4360 §3.2, RFC 5668 §2).
     fn unknown_tuple(&self, cursor: &mut Cursor<'a>) -> Evaluated<'a, u64> {
-        let (place, mut parts) = (cursor.ahead(), [0; 3]);
-        for (part, (end, what)) in
-            parts.iter_mut().zip([(b',', "`,`"), (b',', "`,`"), (b')', "`)`")])
-        {
-            *part = u64::from(self.sum(cursor, 0)?);
-            expect(cursor, end, what)?;
-        }
-        match parts {
-            [kind @ ..=0xFFFF, asn @ ..=0xFFFF, value] => Ok(kind << 48 | asn << 32 | value),
-            [kind @ ..=0xFFFF, asn, value @ ..=0xFFFF] => {
-                Ok((kind | 0x0200) << 48 | asn << 16 | value)
+        let place = cursor.ahead();
+        let kind = u64::from(self.sum(cursor, 0)?);
+        expect(cursor, b',', "`,`")?;
+        let address = self.address(cursor);
+        let owner = address.map_or_else(|| self.sum(cursor, 0), |it| Ok(it.to_bits()))?.into();
+        expect(cursor, b',', "`,`")?;
+        let value = u64::from(self.sum(cursor, 0)?);
+        expect(cursor, b')', "`)`")?;
+        let long_form = if address.is_some() { 0x0100 } else { 0x0200 };
+        match (kind, owner, value) {
+            (..=0xFFFF, ..=0xFFFFu64, _) if address.is_none() => {
+                Ok(kind << 48 | owner << 32 | value)
             }
+            (..=0xFFFF, _, ..=0xFFFF) => Ok((kind | long_form) << 48 | owner << 16 | value),
             _ => Err((place, "a community of eight octets")),
+        }
+    }
+
+    /// Takes an IPv4 address, or a constant that is one, if that comes next.
+    fn address(&self, cursor: &mut Cursor<'a>) -> Option<Ipv4Addr> {
+        let mut after = *cursor;
+        let address = self.literal(prefix_word(&mut after)).text.parse().ok()?;
+        *cursor = after;
+        Some(address)
+    }
+
+    /// The address or prefix that `word` is, or is the name of.
+    fn literal(&self, word: Word<'a>) -> Word<'a> {
+        match self.0.get(word.text) {
+            Some(&Value::Prefix(literal)) => literal,
+            _ => word,
         }
     }
 

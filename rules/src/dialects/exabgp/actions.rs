@@ -2,12 +2,18 @@
 
 use std::net::IpAddr;
 
-use super::route::Route;
+use super::route::{Origin, Route};
 use crate::dialects::{Parsed, draft};
 use crate::text::cursor::{Cursor, Word};
 use crate::text::{actions, interfaces};
 use crate::wire::Communities;
 use crate::{Rate, Redirect};
+
+/// ExaBGP lowers a greater `rate-limit` to this, in bytes a second.
+const MAX_BYTE_RATE: f64 = 1e12;
+
+/// The extended community that redirects to the route's next hop.
+const TO_NEXT_HOP: u128 = 0x0800 << 48;
 
 impl<'a> Route<'a> {
     pub fn read_action(
@@ -20,8 +26,13 @@ impl<'a> Route<'a> {
             "accept" => self.draft.accept(),
             "discard" => self.draft.byte_rate(cursor, keyword, Rate::ZERO)?,
             "rate-limit" => {
-                let rate = actions::rate(cursor)?;
+                let mut rate = actions::rate(cursor)?;
                 let is_packets = !cursor.eat_word("bytes") && cursor.eat_word("packets");
+                if rate.per_second() > MAX_BYTE_RATE && !is_packets && self.origin != Origin::Report
+                {
+                    self.draft.warn("ExaBGP lowers the rate to 1000000000000 bytes a second");
+                    rate = Rate::new(MAX_BYTE_RATE).unwrap_or(rate);
+                }
                 let limits = &mut self.draft.actions;
                 let limit =
                     if is_packets { &mut limits.packet_rate } else { &mut limits.byte_rate };
@@ -32,10 +43,13 @@ impl<'a> Route<'a> {
                 self.draft.mark(cursor, value)?;
             }
             "action" => self.draft.read_action_bits(cursor)?,
-            "redirect" => {
-                let target = actions::redirect(cursor)?;
-                self.draft.redirect(cursor, keyword, target)?;
-            }
+            "redirect" => match actions::redirect(cursor)? {
+                Redirect::NextHop(address) => {
+                    self.set_next_hop(address);
+                    self.to_next_hop = Some(keyword);
+                }
+                target => self.draft.redirect(cursor, keyword, target)?,
+            },
             "redirect-to-nexthop" if cursor.ahead().text.parse::<IpAddr>().is_err() => {
                 self.to_next_hop = Some(keyword)
             }
@@ -105,11 +119,26 @@ impl<'a> Route<'a> {
             "redirect-to-nexthop-ietf",
             "copy-to-nexthop",
         ];
-        const LABELS: &[&str] =
-            &["target", "target4", "origin", "origin4", "l2info", "bandwidth", "encap", "mup"];
+        // ExaBGP 4 prints `bandwith`.
+        const LABELS: &[&str] = &[
+            "target",
+            "target4",
+            "origin",
+            "origin4",
+            "l2info",
+            "bandwidth",
+            "bandwith",
+            "encap",
+            "mac-mobility",
+            "mup",
+        ];
         let word = cursor.word();
         let (kind, value) = word.split(b':');
         if let Some(raw) = word.number().filter(|_| word.text.len() == 18) {
+            if raw == TO_NEXT_HOP {
+                self.to_next_hop = Some(word);
+                return Ok(());
+            }
             let communities = Communities::new((raw as u64).to_be_bytes().into(), Vec::new());
             return self.draft.communities(cursor, word, communities);
         }

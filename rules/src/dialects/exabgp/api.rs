@@ -1,10 +1,10 @@
 //! The lines that ExaBGP's API takes, and those that it prints for the updates it receives.
 
-use super::route;
-use crate::dialects::{Parsed, json, scan};
+use super::route::{self, Origin};
+use crate::dialects::{Parsed, json, scan, terminal};
 use crate::text::cursor::{Cursor, Word};
 use crate::text::{ParseError, ParsedRule, block, vocabulary};
-use crate::{Family, Field, Rule};
+use crate::{Actions, Family, Field, Rule};
 
 /// What one of ExaBGP's lines asks for. A line that reports on a session names its neighbor; a
 /// command has none.
@@ -34,6 +34,9 @@ impl Update {
 
 const OPEN_FAMILY_WARNING: &str = "ExaBGP's text does not say whether this rule is for IPv4 or IPv6, \
     so it is taken for IPv4; its JSON encoder says which";
+
+const NO_ACTIONS_WARNING: &str =
+    "`show adj-rib` prints actions only with `extensive`, so this rule is taken to accept";
 
 /// How a line may begin.
 const COMMANDS: &[&str] = &[
@@ -77,8 +80,9 @@ pub const OTHER_ROUTES: &[&str] = &[
     "sr-policy",
 ];
 
-/// Blanks the `\n` that ExaBGP 3 took between the lines of a block, and the words that ExaBGP prints
-/// before a number that it has no name for, as in `=unknown protocol type 58`.
+/// Blanks the `\n` between the lines of a block, and joins a line that ends in `\` to the next. The
+/// words that ExaBGP prints before a number without a name, as in `=unknown protocol type 58`, become
+/// leading zeros. Every offset stays what it was.
 pub fn plain(text: &str) -> String {
     const KINDS: [&str; 6] = ["protocol", "icmp type", "icmp code", "tcp flag", "fragment", "port"];
     let filler = |(at, unknown): (usize, &str)| {
@@ -88,10 +92,17 @@ pub fn plain(text: &str) -> String {
         rest.starts_with(|next: char| next.is_ascii_digit()).then_some(at..text.len() - rest.len())
     };
     let escapes = text.match_indices("\\n").map(|(at, _)| at..at + 2);
-    let mut spans: Vec<_> =
-        escapes.chain(text.match_indices("unknown ").filter_map(filler)).collect();
-    spans.sort_by_key(|span| span.start);
-    scan::blanked(text, spans)
+    let continuations = terminal::lines(text).filter_map(|(at, line)| {
+        let kept = line.trim_end().strip_suffix('\\').filter(|kept| !kept.contains('#'))?;
+        let end = at + line.len();
+        let line_end = ["\r\n", "\n", "\r"].into_iter().find(|it| text[end..].starts_with(it))?;
+        Some(at + kept.len()..end + line_end.len())
+    });
+    let mut plain = text.as_bytes().to_vec();
+    escapes.chain(continuations).for_each(|span| plain[span].fill(b' '));
+    text.match_indices("unknown ").filter_map(filler).for_each(|span| plain[span].fill(b'0'));
+    // Whole characters were replaced, so nothing is lost.
+    String::from_utf8_lossy(&plain).into_owned()
 }
 
 /// Reads the fields and attributes of a route whose family is known.
@@ -99,7 +110,7 @@ pub fn read_printed_route(words: &str, family: Family, line: usize) -> Parsed<Pa
     let plain = plain(words);
     let mut cursor = Cursor::new(&plain);
     let place = cursor.here();
-    let parsed = route::read(&mut cursor, place, Some(family), line)?;
+    let parsed = route::read(&mut cursor, place, Some(family), Origin::Report, line)?;
     cursor.expect_end("the end of the route").map(|()| parsed)
 }
 
@@ -124,18 +135,28 @@ pub fn read(cursor: &mut Cursor<'_>, line: usize) -> Parsed<Vec<Update>> {
     Ok(vec![update])
 }
 
-/// A line that `show adj-rib` prints: `neighbor IP ipv4 flow flow ...`.
+/// A line that `show adj-rib` prints: `neighbor IP ipv4 flow flow ...`. With `extensive`, the session's
+/// settings follow the address, and the attributes follow the route.
 fn read_rib_entry(cursor: &mut Cursor<'_>, line: usize) -> Parsed<Option<Update>> {
+    const SETTINGS: &[&str] = &["local-ip", "local-as", "peer-as", "router-id", "family-allowed"];
     let mut rest = *cursor;
-    let [first, neighbor, family, kind] = [(); 4].map(|()| rest.token());
+    let (first, neighbor) = (rest.token(), rest.token());
+    let is_extensive = rest.ahead().is_any(SETTINGS);
+    while rest.ahead().is_any(SETTINGS) {
+        _ = (rest.token(), rest.token());
+    }
+    let (family, kind) = (rest.token(), rest.token());
     let is_entry =
         first.is("neighbor") && kind.is_any(&["flow", "flow-vpn"]) && rest.eat_word("flow");
     let Some(family) = vocabulary::find(block::FAMILIES, family.text).filter(|_| is_entry) else {
         return Ok(None);
     };
     *cursor = rest;
-    route::read(cursor, first, Some(family), line)
-        .map(|it| Some(Update::Announce(Some(neighbor.text.into()), it)))
+    let mut parsed = route::read(cursor, first, Some(family), Origin::Report, line)?;
+    if !is_extensive && *parsed.rule.actions() == Actions::default() {
+        parsed.warnings.push(NO_ACTIONS_WARNING.into());
+    }
+    Ok(Some(Update::Announce(Some(neighbor.text.into()), parsed)))
 }
 
 fn read_command(cursor: &mut Cursor<'_>, line: usize) -> Parsed<Option<Update>> {
@@ -181,8 +202,9 @@ fn read_command(cursor: &mut Cursor<'_>, line: usize) -> Parsed<Option<Update>> 
         if !cursor.at_line_end() {
             cursor.eat_word("route");
         }
-        let mut parsed = route::read(cursor, verb, family, line)?;
         let is_report = verb.is_any(&["announced", "withdrawn"]);
+        let origin = if is_report { Origin::Report } else { Origin::Current };
+        let mut parsed = route::read(cursor, verb, family, origin, line)?;
         let neighbor = head
             .tokens()
             .nth(1)
@@ -212,10 +234,12 @@ fn read_command(cursor: &mut Cursor<'_>, line: usize) -> Parsed<Option<Update>> 
             Update::Withdraw(neighbor, parsed.rule)
         }));
     }
-    let has_rule = cursor.ahead().text == "{" || block::field_of(cursor.ahead().text).is_some();
-    if kind.is_any(OTHER_ROUTES) && !(kind.is("route") && has_rule)
-        || verb.is_any(&["announced", "withdrawn"])
-    {
+    // Some kinds of route have a `source` of their own.
+    let may_be_flow =
+        kind.is_any(&["route", "attribute", "attributes"]) || !kind.is_any(OTHER_ROUTES);
+    let has_rule = kind.is("route") && cursor.ahead().text == "{"
+        || may_be_flow && head.tokens().any(|word| word.is_any(route::FIELDS));
+    if !has_rule && (kind.is_any(OTHER_ROUTES) || verb.is_any(&["announced", "withdrawn"])) {
         *cursor = after;
         return Ok(None);
     }

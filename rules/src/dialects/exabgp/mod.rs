@@ -2,6 +2,8 @@
 
 mod actions;
 mod api;
+mod fields;
+mod names;
 mod route;
 mod shell;
 mod templates;
@@ -9,6 +11,7 @@ mod templates;
 use std::collections::BTreeMap;
 
 pub use self::api::{Update, read_printed_route};
+use self::route::Origin;
 pub use self::shell::unwrapped;
 use self::templates::Templates;
 use super::ledger::{self, Ledger};
@@ -21,7 +24,7 @@ pub fn parse(text: &str) -> Parsed<RuleFile> {
     let plain = api::plain(&unwrapped(text));
     let mut reader = Reader {
         cursor: Cursor::new(&plain),
-        lines: LineCounter::new(&plain),
+        lines: LineCounter::new(text),
         blocks: Vec::new(),
         templates: Templates::default(),
         ledger: Ledger::default(),
@@ -77,13 +80,15 @@ impl<'a> Reader<'a> {
         if parent.is_some_and(|parent| parent.is("flow")) {
             self.cursor.token();
             self.cursor.choose(first, &[("route", ())], "`route` or `}`")?;
-            let parsed = route::read(&mut self.cursor, first, None, line)?;
+            let is_in_group = self.blocks.first().is_some_and(|(outer, _)| outer.is("group"));
+            let origin = if is_in_group { Origin::Version3 } else { Origin::Current };
+            let parsed = route::read(&mut self.cursor, first, None, origin, line)?;
             self.add(parsed);
         } else if let Some(family) =
             self.announced_family().filter(|_| first.is_any(&["flow", "flow-vpn"]))
         {
             self.cursor.token();
-            let parsed = route::read(&mut self.cursor, first, Some(family), line)?;
+            let parsed = route::read(&mut self.cursor, first, Some(family), Origin::Current, line)?;
             self.add(parsed);
         } else if parent.is_none()
             && (!opens_block
@@ -125,7 +130,10 @@ impl<'a> Reader<'a> {
     fn pass_over(&mut self, first: Word<'a>, rest: Cursor<'a>, opens_block: bool) -> Parsed<()> {
         let is_flow_part = first.is_any(&["match", "then"]) && opens_block
             || first.is_any(&["flow", "flow-vpn"]) && !opens_block
-            || first.is("route") && block::field_of(rest.ahead().text).is_some();
+            || first.is("route") && block::field_of(rest.ahead().text).is_some()
+            || api::is_verb(first) && rest.tokens().any(|word| word.is_any(&["flow", "flow-vpn"]))
+            || self.announced_family().is_none()
+                && (first.is_any(route::FIELDS) || first.is_any(&["discard", "redirect"]));
         if is_flow_part {
             let is_misspelt = |keyword: &Word<'_>| scan::resembles(*keyword, ["flow"]);
             return Err(match self.blocks.iter().map(|block| block.0).find(is_misspelt) {

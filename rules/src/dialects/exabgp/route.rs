@@ -6,11 +6,10 @@ use super::actions::address;
 use crate::dialects::Parsed;
 use crate::dialects::draft::{self, Draft};
 use crate::text::cursor::{Cursor, Word};
-use crate::text::terms::Accent;
-use crate::text::{ParsedRule, addresses, block, vpn};
-use crate::{Family, Field, FieldKind, Redirect};
+use crate::text::{ParsedRule, block, vpn};
+use crate::{Family, Redirect};
 
-const FIELDS: &[&str] = &[
+pub const FIELDS: &[&str] = &[
     "destination",
     "destination-ipv4",
     "destination-ipv6",
@@ -49,15 +48,12 @@ const ATTRIBUTES: &[&str] = &[
     "attribute",
 ];
 
-const OTHERS: &[&str] = &[
-    "match",
-    "then",
-    "scope",
+const OTHERS: &[&str] =
+    &["match", "then", "scope", "rd", "route-distinguisher", "next-hop", "accept"];
+
+/// The keywords that add extended communities.
+const ACTIONS: &[&str] = &[
     "interface-set",
-    "rd",
-    "route-distinguisher",
-    "next-hop",
-    "accept",
     "discard",
     "rate-limit",
     "mark",
@@ -71,7 +67,19 @@ const OTHERS: &[&str] = &[
 ];
 
 pub fn keywords() -> impl Iterator<Item = &'static str> + Clone {
-    FIELDS.iter().chain(OTHERS).chain(ATTRIBUTES).copied()
+    FIELDS.iter().chain(OTHERS).chain(ACTIONS).chain(ATTRIBUTES).copied()
+}
+
+/// Who wrote a route, which decides what some of its words mean.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub enum Origin {
+    /// An operator, for ExaBGP 4 or later.
+    #[default]
+    Current,
+    /// An operator, in a `group`, which only ExaBGP 3 has.
+    Version3,
+    /// ExaBGP itself.
+    Report,
 }
 
 /// Reads what follows `route`: `[NAME] { }`, or keywords and values up to the statement's end.
@@ -79,9 +87,10 @@ pub fn read<'a>(
     cursor: &mut Cursor<'a>,
     place: Word<'a>,
     family: Option<Family>,
+    origin: Origin,
     line: usize,
 ) -> Parsed<ParsedRule> {
-    let mut route = Route::default();
+    let mut route = Route { origin, ..Route::default() };
     family.map_or(Ok(()), |family| route.draft.set_family(cursor, place, family))?;
     let mut after = *cursor;
     let mut head = after.statement();
@@ -105,6 +114,9 @@ pub fn read<'a>(
             route.read_item(&mut head, false)?;
         }
         *cursor = after;
+        if route.action_keywords > 1 && origin == Origin::Current {
+            route.draft.warn("ExaBGP 4.2 sends only the first action of a route without braces; all count here, as in ExaBGP 5");
+        }
     }
     route.finish(cursor, place, &name, line)
 }
@@ -112,11 +124,17 @@ pub fn read<'a>(
 #[derive(Default)]
 pub struct Route<'a> {
     pub draft: Draft,
+    pub origin: Origin,
     next_hop: Option<IpAddr>,
     /// Where `redirect-to-nexthop` stands, whose address may come later.
     pub to_next_hop: Option<Word<'a>>,
-    has_icmp_names: bool,
-    is_in_section: bool,
+    /// A keyword that only IPv6 has.
+    pub ipv6_keyword: Option<Word<'a>>,
+    pub has_icmp_names: bool,
+    /// Whether a `match`, `then` or `scope` block is open.
+    pub is_in_section: bool,
+    /// How many keywords have added extended communities.
+    action_keywords: usize,
 }
 
 impl<'a> Route<'a> {
@@ -126,7 +144,14 @@ impl<'a> Route<'a> {
             if cursor.eat(b'}') {
                 return Ok(());
             }
+            let keyword = cursor.ahead();
             self.read_item(cursor, !self.is_in_section)?;
+            if self.is_in_section && !cursor.at_line_end() && !cursor.eat(b';') {
+                self.draft.warn(&format!(
+                    "`{}` lacks its `;`, so ExaBGP drops a part of this block; all of it counts here",
+                    keyword.text
+                ));
+            }
         }
         Err(cursor.unclosed(opening))
     }
@@ -136,11 +161,9 @@ impl<'a> Route<'a> {
         let Some(known) = keywords().find(|known| keyword.is(known)) else {
             return Err(cursor.misspelt(keyword, "a field or an action of ExaBGP", keywords()));
         };
+        self.action_keywords += usize::from(ACTIONS.contains(&known));
         match (known, block::field_of(known)) {
-            (_, Some((field, family))) => {
-                family.map_or(Ok(()), |family| self.draft.set_family(cursor, keyword, family))?;
-                self.read_field(cursor, keyword, field)
-            }
+            (_, Some((field, _))) => self.read_field(cursor, keyword, field),
             ("match" | "then" | "scope", _) if takes_sections => {
                 if cursor.peek() != Some(b'{') {
                     return cursor.expect(b'{');
@@ -163,8 +186,8 @@ impl<'a> Route<'a> {
             }
             ("next-hop", _) if cursor.eat_word("self") || cursor.eat_word("no-nexthop") => Ok(()),
             ("next-hop", _) => {
-                let address = address(cursor)?;
-                draft::set(cursor, keyword, &mut self.next_hop, Some(address))
+                self.set_next_hop(address(cursor)?);
+                Ok(())
             }
             ("extended-community", _) => each(cursor, |cursor| self.read_community(cursor)),
             ("attribute", _) => self.read_attribute(cursor),
@@ -183,34 +206,11 @@ impl<'a> Route<'a> {
         }
     }
 
-    fn read_field(
-        &mut self,
-        cursor: &mut Cursor<'a>,
-        keyword: Word<'a>,
-        field: Field,
-    ) -> Parsed<()> {
-        if field.kind() == FieldKind::Prefix {
-            let word = cursor.word();
-            return self.draft.prefix(cursor, word, field, addresses::prefix(cursor, word)?);
+    /// `next-hop` and `redirect ADDRESS` both set the route's one next hop.
+    pub fn set_next_hop(&mut self, address: IpAddr) {
+        if self.next_hop.replace(address).is_some_and(|earlier| earlier != address) {
+            self.draft.warn("the route has several next hops, and ExaBGP sends only the last");
         }
-        let mut accent = Accent::NATIVE;
-        if keyword.is("traffic-class") {
-            // ExaBGP sends any octet as type 11, of which six bits count (RFC 8955 §4.2.2.11).
-            accent.max = Some(u8::MAX.into());
-            self.draft.warn(block::TRAFFIC_CLASS_WARNING);
-        }
-        let value = draft::value(cursor, field, keywords())?;
-        let parts = Vec::from_iter(value.rest().split_whitespace().take(2));
-        let is_whole = |part: &&str| {
-            part.ends_with(char::is_alphanumeric) && !part.starts_with(['&', '+', '['])
-        };
-        if parts.len() == 2 && parts.iter().all(is_whole) {
-            self.draft.warn("ExaBGP 4 and 5 keep only the first value of a list without brackets; all of them count here");
-        }
-        let is_name = |part: &str| part.starts_with(char::is_alphabetic);
-        self.has_icmp_names |= matches!(field, Field::IcmpType | Field::IcmpCode)
-            && value.rest().split(|character: char| !character.is_alphanumeric()).any(is_name);
-        self.draft.read_terms(value, field, Family::Ipv4, &accent)
     }
 
     fn finish(
@@ -226,9 +226,8 @@ impl<'a> Route<'a> {
             })?;
             self.draft.redirect(cursor, keyword, Redirect::NextHop(address))?;
         }
-        if self.has_icmp_names && self.draft.family() == Some(Family::Ipv6) {
-            self.draft.warn("ExaBGP's ICMP names are ICMPv4's numbers, even in an IPv6 rule");
-        }
+        self.settle_family(cursor)?;
+        self.draft.let_discard_win();
         self.draft.finish(cursor, place, name, line)
     }
 }

@@ -2,6 +2,7 @@
 
 mod rule;
 mod shell;
+mod terms;
 
 use self::shell::Command;
 use super::draft::Draft;
@@ -37,9 +38,7 @@ pub fn parse(text: &str) -> Parsed<RuleFile> {
         }
         let mut draft = Draft::default();
         TABLES[table].map_or(Ok(()), |family| draft.set_family(&cursor, verb, family))?;
-        while cursor.peek().is_some() {
-            rule::read_item(&mut cursor, &mut draft)?;
-        }
+        rule::read(&mut cursor, &mut draft)?;
         if draft.vpn.is_some() != (table >= 2) {
             return Err(cursor
                 .error(verb, "the VPN families need an `rd`, and the others take none".into()));

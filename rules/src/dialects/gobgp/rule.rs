@@ -1,12 +1,12 @@
 //! The words of one GoBGP rule.
 
+use super::terms;
 use crate::dialects::Parsed;
 use crate::dialects::draft::{self, Draft};
-use crate::text::cursor::Cursor;
-use crate::text::terms::Accent;
+use crate::text::cursor::{Cursor, Word};
 use crate::text::vocabulary::{self, Table};
 use crate::text::{actions, addresses, vpn};
-use crate::{Family, Field, FieldKind, Rate, Redirect};
+use crate::{Dscp, Field, FieldKind, Rate, Redirect, RouteDistinguisher};
 
 const FIELDS: &Table<Field> = &[
     ("destination", Field::Destination),
@@ -39,13 +39,18 @@ const OTHERS: &[&str] = &[
     "match",
     "then",
     "rd",
-    "rt",
     "accept",
     "discard",
     "rate-limit",
     "redirect",
+    "redirect-to-ip",
     "mark",
     "action",
+];
+
+/// Attributes and communities that ask nothing of a packet, and have one value or more.
+const ATTRIBUTES: &[&str] = &[
+    "rt",
     "community",
     "large-community",
     "nexthop",
@@ -53,49 +58,56 @@ const OTHERS: &[&str] = &[
     "med",
     "local-pref",
     "aspath",
+    "aigp",
     "identifier",
     "color",
+    "encap",
+    "esi-label",
+    "router-mac",
+    "lb",
+    "mup",
 ];
 
-const ACCENT: Accent = Accent { name, operators: &[("=!", "!="), ("==", "=")], ..Accent::NATIVE };
-const NUMERIC_ACCENT: Accent = Accent { operators: &[("=!", "!="), ("!", "!=")], ..ACCENT };
+/// The same without a value.
+const MARKERS: &[&str] =
+    &["default-gateway", "valid", "not-found", "invalid", "single-active", "all-active"];
 
 pub fn keywords() -> impl Iterator<Item = &'static str> + Clone {
-    FIELDS.iter().map(|field| field.0).chain(OTHERS.iter().copied())
+    let others = OTHERS.iter().chain(ATTRIBUTES).chain(MARKERS);
+    FIELDS.iter().map(|field| field.0).chain(others.copied())
 }
 
-fn name(field: Field, word: &str) -> Option<u16> {
-    const ETHER_TYPES: &Table<u16> = &[
-        ("aarp", 0x80F3),
-        ("apple-talk", 0x809B),
-        ("ipx", 0x8137),
-        ("loopback", 0x9000),
-        ("net-bios", 0x8191),
-        ("snmp", 0x814C),
-        ("vmtp", 0x805B),
-        ("xtp", 0x817D),
-    ];
-    match field {
-        Field::EtherType => vocabulary::find(ETHER_TYPES, word),
-        Field::TcpFlags if !word.is_empty() => word.chars().try_fold(0, |mask, letter| {
-            Some(mask | 1 << "FSRPAUEC".find(letter.to_ascii_uppercase())?)
-        }),
-        _ => None,
-    }
+pub fn is_field(word: Word<'_>) -> bool {
+    vocabulary::find(FIELDS, word.text).is_some()
 }
 
-pub fn read_item(cursor: &mut Cursor<'_>, draft: &mut Draft) -> Parsed<()> {
-    let keyword = cursor.word();
-    if let Some(field) = vocabulary::find(FIELDS, keyword.text) {
-        return read_field(cursor, draft, field);
+/// Reads all of the cursor's words into the draft.
+pub fn read(cursor: &mut Cursor<'_>, draft: &mut Draft) -> Parsed<()> {
+    let mut follows_then = false;
+    while cursor.peek().is_some() {
+        let keyword = cursor.word();
+        follows_then = keyword.is("then") || follows_then && !keyword.is("match");
+        match vocabulary::find(FIELDS, keyword.text) {
+            Some(field) => {
+                if follows_then {
+                    draft.warn("GoBGP refuses or drops a test behind `then`; it counts here");
+                }
+                read_field(cursor, draft, field)?;
+            }
+            None => read_other(cursor, keyword, draft)?,
+        }
     }
-    match OTHERS.iter().copied().find(|known| keyword.is(known)) {
+    draft.let_discard_win();
+    Ok(())
+}
+
+fn read_other(cursor: &mut Cursor<'_>, keyword: Word<'_>, draft: &mut Draft) -> Parsed<()> {
+    match keywords().find(|known| keyword.is(known)) {
         None => return Err(cursor.misspelt(keyword, "a field or an action of GoBGP", keywords())),
         Some("match" | "then") => {}
         Some("accept") => draft.accept(),
-        Some("discard") => draft.byte_rate(cursor, keyword, Rate::ZERO)?,
-        Some("rate-limit") => {
-            let rate = actions::rate(cursor)?;
+        Some(verb @ ("discard" | "rate-limit")) => {
+            let rate = if verb == "discard" { Rate::ZERO } else { actions::rate(cursor)? };
             draft.byte_rate(cursor, keyword, rate)?;
             if cursor.eat_word("as") {
                 let informational = cursor.word();
@@ -103,22 +115,47 @@ pub fn read_item(cursor: &mut Cursor<'_>, draft: &mut Draft) -> Parsed<()> {
             }
         }
         Some("redirect") => {
+            warn_of_long_as(cursor.ahead(), draft);
             let target = route_target(cursor)?;
             draft.redirect(cursor, keyword, target)?;
         }
+        Some("redirect-to-ip") => {
+            let word = cursor.word();
+            let address = word.text.parse().map_err(|_| cursor.expected(word, "an IP address"))?;
+            if cursor.ahead().is("copy") {
+                return Err(
+                    cursor.unsupported(cursor.ahead(), "no action sends a copy of a packet")
+                );
+            }
+            draft.redirect(cursor, keyword, Redirect::NextHop(address))?;
+        }
         Some("mark") => {
-            let value = cursor.word();
-            draft.mark(cursor, value)?;
+            let word = cursor.word();
+            let octet = cursor.number(word, "a DSCP", 0..=u8::MAX)?;
+            // A receiver ignores the two high bits (RFC 8955 §7.5).
+            let dscp = octet & 0x3F;
+            if dscp != octet {
+                draft.warn(&format!("a DSCP has six bits, so `mark {octet}` writes {dscp}"));
+            }
+            draft::set(cursor, word, &mut draft.actions.mark, Dscp::new(dscp).ok())?;
         }
         Some("action") => draft.read_action_bits(cursor)?,
         Some("rd") => {
-            let distinguisher = vpn::read(cursor)?;
+            warn_of_long_as(cursor.ahead(), draft);
+            let distinguisher = distinguisher(cursor)?;
             draft::set(cursor, keyword, &mut draft.vpn, Some(distinguisher))?;
         }
+        Some(marker) if MARKERS.contains(&marker) => {}
         Some(_) => {
-            cursor.word();
-            while cursor.peek().is_some_and(|next| next.is_ascii_digit()) {
-                cursor.word();
+            cursor.token();
+            // Further values are numbers and addresses, or the brackets of an AS path.
+            let is_value = |word: Word<'_>| {
+                word.text.starts_with(|first: char| {
+                    !first.is_alphabetic() && !matches!(first, '$' | '`' | '-')
+                }) || word.text.contains(':')
+            };
+            while is_value(cursor.ahead()) {
+                cursor.token();
             }
         }
     }
@@ -126,44 +163,43 @@ pub fn read_item(cursor: &mut Cursor<'_>, draft: &mut Draft) -> Parsed<()> {
 }
 
 fn read_field(cursor: &mut Cursor<'_>, draft: &mut Draft, field: Field) -> Parsed<()> {
-    let accent = match field.kind() {
-        FieldKind::Mac => return draft.read_mac(cursor, field),
-        FieldKind::Prefix => {
-            let word = cursor.word();
-            let (mut prefix, warning) = addresses::masked_prefix(cursor, word)?;
-            draft.warnings.extend(warning);
-            if cursor.ahead().number().is_some() {
-                let offset = cursor.word();
-                prefix = addresses::with_offset(
-                    cursor,
-                    word,
-                    prefix,
-                    cursor.number(offset, "a prefix offset", 0..=127)?,
-                )?;
-            }
-            return draft.prefix(cursor, word, field, prefix);
-        }
-        FieldKind::Bitmask => &ACCENT,
-        _ => &NUMERIC_ACCENT,
-    };
-    let icmp = draft.family().unwrap_or(Family::Ipv4);
     if draft.forget_terms(field) {
         draft.warn(&format!("`{field}` is given twice, and GoBGP sends only the last"));
     }
-    let mut value = draft::value(cursor, field, keywords())?;
-    let place = { value }.word();
-    if let (low, Some(high)) = place.split(b'-')
-        && low.number().and(high.number()).is_some()
-    {
-        let (low_text, high_text) = (low.text, high.text);
-        draft.warn(&format!("GoBGP has no `LOW-HIGH`, and sends only `=={low_text}`; write `'>={low_text}&<={high_text}'`"));
-        draft.read_terms(value.within(low), field, icmp, accent)?;
-        value.word();
-        if value.peek().is_none() {
-            return Ok(());
+    match field.kind() {
+        FieldKind::Mac => draft.read_mac(cursor, field),
+        FieldKind::Prefix => {
+            let word = cursor.word();
+            let (prefix, warning) = addresses::masked_prefix(cursor, word)?;
+            draft.warnings.extend(warning);
+            if cursor.ahead().number().is_none() {
+                return draft.prefix(cursor, word, field, prefix);
+            }
+            let offset = cursor.word();
+            let offset = cursor.number(offset, "a prefix offset", 0..=127)?;
+            draft.prefix_from(cursor, word, field, prefix, offset)
         }
+        _ => terms::read(draft::value(cursor, field, keywords())?, field, draft),
     }
-    draft.read_terms(value, field, icmp, accent)
+}
+
+fn warn_of_long_as(target: Word<'_>, draft: &mut Draft) {
+    if let Some(asn @ 0x1_0000..) = target.split(b':').0.number() {
+        let (high, low) = (asn >> 16, asn & 0xFFFF);
+        draft.warn(&format!("GoBGP 3.10 sends AS {asn} as 65535, but here it counts as written; write `{high}.{low}`"));
+    }
+}
+
+/// Besides the native forms, `HIGH.LOW:N`.
+fn distinguisher(cursor: &mut Cursor<'_>) -> Parsed<RouteDistinguisher> {
+    if cursor.ahead().text.matches('.').count() == 1
+        && let Redirect::As4(asn, number) = route_target(cursor)?
+    {
+        // Type 2 has a four-octet AS number (RFC 4364 §4.2).
+        let bits = 2 << 48 | u64::from(asn) << 16 | u64::from(number);
+        return Ok(RouteDistinguisher(bits.to_be_bytes()));
+    }
+    vpn::read(cursor)
 }
 
 /// Besides the native forms, `HIGH.LOW:N` and an IPv6 address without brackets.

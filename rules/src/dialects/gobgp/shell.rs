@@ -67,17 +67,60 @@ pub fn commands(
                 break;
             }
         }
-        for words in words.split(|word| matches!(word.text, "&&" | "||" | "|")) {
+        for words in split_at_joints(original, &words) {
             let found = command(&cursor, without_redirections(words), options)?;
             if found.is_none() && follows_rule && is_rest_of_rule(words) {
                 let message = "this belongs to the rule above; does its line lack a `\\`?";
                 return Err(cursor.error(words[0], message.into()));
+            }
+            if let Some(field) = stray_field(words).filter(|_| found.is_none()) {
+                let message =
+                    "this is part of a rule, but not of `gobgp global rib -a FAMILY add match ...`";
+                return Err(cursor.error(field, message.into()));
             }
             follows_rule = found.is_some();
             commands.extend(found);
         }
     }
     Ok(commands)
+}
+
+/// Splits a line at `&&`, `||` and `|`. Those within the quotes of a rule's test join its terms.
+fn split_at_joints<'w, 'a>(original: &str, words: &'w [Word<'a>]) -> Vec<&'w [Word<'a>]> {
+    let (mut parts, mut start) = (Vec::new(), 0);
+    // Where the open `match` has been searched for quotes up to, and whether it is within some there.
+    let mut tests: Option<(usize, bool)> = None;
+    for (index, word) in words.iter().enumerate() {
+        if word.is_any(&["match", "then"]) {
+            tests = word.is("match").then_some((word.start, false));
+        } else if matches!(word.text, "&&" | "||" | "|") {
+            tests = tests.and_then(|(from, was_quoted)| {
+                let quotes = original[from..word.start].matches(['\'', '"']).count();
+                (was_quoted != (quotes % 2 == 1)).then_some((word.start, true))
+            });
+            if tests.is_none() {
+                parts.push(&words[start..index]);
+                start = index + 1;
+            }
+        }
+    }
+    parts.push(&words[start..]);
+    parts
+}
+
+/// The first field of words that are a rule's, by their `match` or their action. A message is no rule.
+fn stray_field<'a>(words: &[Word<'a>]) -> Option<Word<'a>> {
+    if words.iter().any(|word| word.is_any(&["echo", "printf", "logger", "grep"])) {
+        return None;
+    }
+    let has_action = words.iter().any(|word| word.is_any(&["discard", "rate-limit"]));
+    let has_value =
+        |word: Word<'_>| word.text.contains(|character: char| character.is_ascii_digit());
+    words.windows(2).find_map(|pair| match *pair {
+        [first, field] if first.is("match") && rule::is_field(field) => Some(field),
+        [field, value] if has_action && rule::is_field(field) && has_value(value) => Some(field),
+        _ => None,
+    })
 }
 
 /// The shell has a `then` and a `source` of its own.
@@ -127,7 +170,13 @@ fn command(
     let (mut family, mut rest) = (None, words.iter().copied());
     let mut others = Vec::new();
     while let Some(word) = rest.next() {
-        let (flag, attached) = word.split(b'=');
+        let (flag, attached) = match word.text.strip_prefix("-a") {
+            Some(name) if vocabulary::find(FAMILIES, name).is_some() => (
+                Word { text: &word.text[..2], ..word },
+                Some(Word { text: name, start: word.start + 2 }),
+            ),
+            _ => word.split(b'='),
+        };
         let is_family = flag.is_any(&["-a", "--address-family"]);
         if is_family || flag.is_any(&["-u", "--host", "-p", "--port", "--target"]) {
             let value = attached.or_else(|| rest.next()).unwrap_or(word);

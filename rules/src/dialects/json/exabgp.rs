@@ -38,6 +38,14 @@ pub fn read(cursor: &mut Cursor<'_>, line: usize) -> Parsed<Vec<Update>> {
         return Ok(Vec::new());
     };
     let (mut updates, neighbor) = (Vec::new(), || Some(neighbor.to_owned()));
+    for verb in ["announce", "withdraw"] {
+        let by_family = update.at(&[verb]).map(|json| json.members(cursor)).transpose()?;
+        for (name, _) in by_family.into_iter().flatten() {
+            if name.text.contains("flow") && FAMILIES.iter().all(|(known, _)| *known != name.text) {
+                return Err(cursor.expected(*name, "a FlowSpec family such as `ipv4 flow`"));
+            }
+        }
+    }
     for (name, family) in FAMILIES {
         for nlri in update.at(&["withdraw", name]).map_or(&[][..], Json::items) {
             updates.push(Update::Withdraw(neighbor(), route(cursor, nlri, "", family, line)?.rule));

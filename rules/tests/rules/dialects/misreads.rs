@@ -105,6 +105,7 @@ fn exabgp_lines_are_whole_or_refused() {
     let text =
         "neighbor x announced route flow port =1 as-path ( 1 2 ) extended-community rate-limit:0";
     check(text, &["port 1 => discard"]);
+    check("announce ipv4 mcast-vpn source-ad source 192.0.2.1 group 239.0.0.1 rd 1:1", &[]);
 }
 
 #[test]
@@ -163,6 +164,7 @@ fn gobgp_commands_are_found_in_the_shells_syntax() {
     ] {
         assert_refused(&text, 2, cause);
     }
+    check(&format!("{one}\necho 'we discard port 1'"), &["port 1 => discard"]);
 }
 
 #[test]
@@ -176,5 +178,26 @@ fn fastnetmon_means_what_it_sends() {
     check(&icmp, &["icmp-type 3; icmp-code 4 => accept"]);
     for empty in [r#""source_prefix": """#, r#""source_prefix": null"#, r#""protocols": null"#] {
         assert_refused(&rule(&format!(r#""ports": [1], {empty}"#)), 1, "expected");
+    }
+}
+
+#[test]
+fn a_part_of_a_rule_is_not_passed_over() {
+    let (add, route) =
+        ("bgp_ext_community.add((generic, 0x80060000, 0));", "route flow4 { port 1; };");
+    let update = r#""neighbor": { "message": { "update": { "announce": { "l2vpn flow": {} } } } }"#;
+    for (text, cause) in [
+        (String::from("neighbor x {\nsource-port 53; }"), "belongs to a `route`"),
+        ("neighbor x {\nannounce flow route port 1 discard; }".into(), "belongs to a `route`"),
+        ("neighbor x up\nneighbor x receive update announced flwo port =1".into(), "expected"),
+        ("announce flow route port 1\nannounce attributes med 1 port =2".into(), "`flow`"),
+        (format!("{{ \"exabgp\": \"4\",\n{update} }}"), "a FlowSpec family"),
+        (format!("protocol static {{ flow4; {route}\n{{ {add} }}; }}"), "outside of one"),
+        (format!("protocol static {{ flow4; {route}\n{add} }}"), "outside of one"),
+        (format!("protocol static {{ flow4; {route} }}\ndport 80;"), "outside of one"),
+        ("gobgp neighbor\nRULE='match port 1'".into(), "part of a rule"),
+        ("gobgp neighbor\ngobgp global rib -a flow4 ad port 1 discard".into(), "part of a rule"),
+    ] {
+        assert_refused(&text, 2, cause);
     }
 }

@@ -87,8 +87,8 @@ fn what_exabgp_takes_and_prints() {
     };
     let template = "template edge {\n neighbor common { peer-as 1; }\n}\n";
     assert_eq!(meanings(&(template.to_owned() + &neighbor("destination 192.0.2.0/24"))), [WEB]);
-    assert_warns(&neighbor("port =53 =123"), "port [ 53 123 ] => discard", "keep only the first");
-    for body in ["port [ =53 =123 ]", "port >1 & <9", "port >1&<9"] {
+    assert_warns(&neighbor("port =53 =123"), "port 53 => discard", "keep only the first");
+    for body in ["port [ =53 =123 ]", "port >1&<9"] {
         assert_eq!(load(&neighbor(body)).rules[0].warnings, [""; 0]);
     }
     let entry = "neighbor 192.0.2.1 ipv4 flow flow destination-ipv4 192.0.2.0/24 extended-community rate-limit:0";

@@ -77,8 +77,8 @@ fn every_way_to_save_gives_the_same_rule() {
 fn a_slip_gets_its_cause_and_its_fix() {
     for &(dialect, sample) in SAMPLES.iter().filter(|sample| sample.0 != Dialect::Nlri) {
         let message = |text: String| try_load(&text).expect_err(&text).to_string();
-        // GoBGP clears such bits.
-        if dialect != Dialect::GoBgp {
+        // GoBGP and ExaBGP send a prefix without such bits.
+        if !matches!(dialect, Dialect::GoBgp | Dialect::ExaBgp) {
             let host_bits = message(sample.replace("192.0.2.1", "192.0.2.1/24"));
             assert!(host_bits.contains("did you mean `192.0.2.0/24`"), "{host_bits}");
         }
