@@ -36,7 +36,9 @@ impl Sampling {
     ) -> Option<Sample> {
         let aim = query.sample.as_ref().map(|target| match target {
             Target::Rule { name, origin } => {
-                rates.find(name, origin.as_deref()).cloned().map(Aim::Rule)
+                let identity = rates.find(name, origin.as_deref())?.identity().clone();
+                // The rule may have been replaced since the counts were read.
+                state.engine.rule(identity).map(Aim::Rule)
             }
             Target::Unmatched => Some(Aim::Unmatched),
         });

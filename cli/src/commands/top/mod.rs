@@ -91,13 +91,16 @@ pub fn run(options: &Options, out: &mut impl Write) -> Result<(), Error> {
     }
     for _ in 0..MAX_WAITS {
         thread::sleep(INTERVAL);
-        report = options.ask(&query)?;
-        if !report.history.is_empty() && report.rules.iter().all(|rule| rule.pps.is_some()) {
+        let before = std::mem::replace(&mut report, options.ask(&query)?);
+        let has_rates =
+            !report.history.is_empty() && report.rules.iter().all(|it| it.pps.is_some());
+        // A sample that has only just begun is empty.
+        if has_rates && obstacle(&before).is_some() == obstacle(&report).is_some() {
             break;
         }
     }
     options.leave(query.clone());
-    if let Some(obstacle) = report.sample.as_ref().and_then(|sample| sample.obstacle.as_ref()) {
+    if let Some(obstacle) = obstacle(&report) {
         return Err(Error::Input(format!("cannot sample: {obstacle}")));
     }
     if options.json {
@@ -105,4 +108,8 @@ pub fn run(options: &Options, out: &mut impl Write) -> Result<(), Error> {
     }
     let lines = screen::page(&report, &query, PAGE);
     Ok(lines.iter().try_for_each(|line| writeln!(out, "{}", line.text.trim_end()))?)
+}
+
+fn obstacle(report: &Report) -> Option<&str> {
+    report.sample.as_ref()?.obstacle.as_deref()
 }
