@@ -47,6 +47,7 @@ pub fn all() -> impl Iterator<Item = Target> {
     ]
     .into_iter()
     .chain(Dialect::ALL.iter().copied().map(text::target))
+    .chain(text::printed_targets())
 }
 
 /// So many rules of each generated profile.

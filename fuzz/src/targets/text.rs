@@ -17,6 +17,19 @@ pub fn target(dialect: Dialect) -> Target {
     }
 }
 
+/// BIRD and GoBGP each have a second reader, for what they print.
+pub fn printed_targets() -> [Target; 2] {
+    let templates = [
+        (Dialect::Bird, include_str!("../../templates/bird-printed")),
+        (Dialect::GoBgp, include_str!("../../templates/gobgp-printed")),
+    ];
+    templates.map(|(dialect, template)| Target {
+        name: format!("{}-printed", dialect.name()),
+        seeds: Box::new(move || checked(dialect, filled(template))),
+        ..target(dialect)
+    })
+}
+
 fn assert_points_into(text: &str, error: &ParseError) {
     assert!(text.get(error.span()).is_some(), "{error}: {:?}", error.span());
     assert!(!error.message().contains(char::is_control), "{error:?}");
@@ -60,8 +73,19 @@ pub fn topology_seeds() -> Vec<Vec<u8>> {
     vec![include_bytes!("../../../examples/network.topology").into()]
 }
 
+fn rules() -> impl Iterator<Item = Rule> {
+    generated(6).flatten()
+}
+
+/// Each part of a template gets a generated victim.
+fn filled(template: &str) -> Vec<String> {
+    let victims = rules().filter(|rule| rule.filter().family() == Some(Family::Ipv4));
+    let mut victims = victims.filter_map(|rule| Some(rule.filter().destination()?.to_string()));
+    let parts = template.split("----\n");
+    parts.map(|part| part.replace("VICTIM", &victims.next().expect("enough rules"))).collect()
+}
+
 fn seeds(dialect: Dialect) -> Vec<Vec<u8>> {
-    let rules = || generated(6).flatten();
     let written = |form: Form| {
         let examples = [
             include_str!("../../../examples/rules.flow"),
@@ -71,13 +95,6 @@ fn seeds(dialect: Dialect) -> Vec<Vec<u8>> {
         ];
         let texts = rules().map(|rule| rule.to_string()).chain(examples.map(String::from));
         texts.filter_map(|text| form.write(&text::parse(&text).ok()?).ok()).collect()
-    };
-    // Each part of a template gets a generated victim.
-    let filled = |template: &str| {
-        let victims = rules().filter(|rule| rule.filter().family() == Some(Family::Ipv4));
-        let mut victims = victims.filter_map(|rule| Some(rule.filter().destination()?.to_string()));
-        let parts = template.split("----\n");
-        parts.map(|part| part.replace("VICTIM", &victims.next().expect("enough rules"))).collect()
     };
     let texts: Vec<String> = match dialect {
         Dialect::Flow => written(Form::Flow),
@@ -95,8 +112,14 @@ fn seeds(dialect: Dialect) -> Vec<Vec<u8>> {
         Dialect::ClassBench => filled(include_str!("../../templates/classbench")),
         Dialect::List => filled(include_str!("../../templates/list")),
         Dialect::IosXr => filled(include_str!("../../templates/iosxr")),
+        Dialect::Frr => filled(include_str!("../../templates/frr")),
         _ => panic!("{} needs seeds", dialect.name()),
     };
+    checked(dialect, texts)
+}
+
+/// Every seed must give rules.
+fn checked(dialect: Dialect, texts: Vec<String>) -> Vec<Vec<u8>> {
     for text in &texts {
         assert!(
             !dialect

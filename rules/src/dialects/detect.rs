@@ -1,16 +1,17 @@
 //! Telling the dialects apart.
 
-use super::{Dialect, bird, exabgp, gobgp, iosxr, json, junos, list, nlri, terminal};
+use super::{Dialect, bird, exabgp, gobgp, iosxr, json, junos, list, nlri, printed, terminal};
 use crate::text::cursor::{Cursor, Word};
 
 pub fn dialect(text: &str) -> Option<Dialect> {
     let printed = terminal::without_prompts_if_pasted(text);
     let mut cursor = Cursor::new(&printed);
     skip_block_comments(&mut cursor);
-    by_beginning(cursor)
+    printed::recognise(text, cursor, by_beginning)
         .or_else(|| iosxr::is_configuration(text).then_some(Dialect::IosXr))
         .or_else(|| junos::is_table(text).then_some(Dialect::Junos))
         .or_else(|| by_landmark(Cursor::new(&exabgp::unwrapped(&terminal::without_prompts(text)))))
+        .or_else(|| printed::recognise_session(text))
 }
 
 fn skip_block_comments(cursor: &mut Cursor<'_>) {

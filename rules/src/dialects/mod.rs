@@ -23,6 +23,7 @@ mod junos;
 mod ledger;
 mod list;
 mod nlri;
+mod printed;
 mod scan;
 mod terminal;
 
@@ -63,6 +64,8 @@ pub enum Dialect {
     List,
     /// The class maps and `pbr` policy maps of Cisco IOS XR.
     IosXr,
+    /// What FRR prints of its FlowSpec tables.
+    Frr,
 }
 
 impl Dialect {
@@ -79,6 +82,7 @@ impl Dialect {
         Self::ClassBench,
         Self::List,
         Self::IosXr,
+        Self::Frr,
     ];
 
     /// The name in lower case, as `--format` takes it.
@@ -95,6 +99,7 @@ impl Dialect {
             Self::ClassBench => "classbench",
             Self::List => "list",
             Self::IosXr => "iosxr",
+            Self::Frr => "frr",
         }
     }
 
@@ -117,6 +122,8 @@ impl Dialect {
     fn parse_with(self, text: &str, blocklist: &Blocklist) -> Result<RuleFile, ParseError> {
         let printed = || terminal::without_prompts_if_pasted(text);
         let parsed = match self {
+            Self::Bird | Self::GoBgp if printed::is_print(self, text) => printed::parse(self, text),
+            Self::Frr => printed::parse(self, text),
             Self::Flow => text::parse(&printed()),
             Self::ExaBgp => exabgp::parse(&terminal::without_prompts(text)),
             Self::Bird => bird::parse(&printed()),

@@ -16,13 +16,13 @@ use crate::text::error::Excerpt;
 /// No object of any dialect comes near this, and it keeps the search for a repeated key cheap.
 const MAX_MEMBERS: usize = 64;
 
-struct Json<'a> {
+pub(super) struct Json<'a> {
     /// A scalar as it is written, or the opening bracket.
-    place: Word<'a>,
-    value: Value<'a>,
+    pub place: Word<'a>,
+    pub value: Value<'a>,
 }
 
-enum Value<'a> {
+pub(super) enum Value<'a> {
     /// A string's content, or a number, `true` or `false`.
     Scalar(String),
     Null,
@@ -52,7 +52,7 @@ fn each_value<'a>(
     Ok(())
 }
 
-fn read_items<'a>(
+pub(super) fn read_items<'a>(
     cursor: &mut Cursor<'a>,
     end: u8,
     mut read: impl FnMut(&mut Cursor<'a>) -> Parsed<()>,
@@ -66,12 +66,12 @@ fn read_items<'a>(
     Ok(())
 }
 
-fn token<'a>(cursor: &mut Cursor<'a>) -> Word<'a> {
+pub(super) fn token<'a>(cursor: &mut Cursor<'a>) -> Word<'a> {
     cursor.token_of(|character| is_word_character(character) && !matches!(character, ',' | ':'))
 }
 
 impl<'a> Json<'a> {
-    fn read(cursor: &mut Cursor<'a>, depth: usize) -> Parsed<Self> {
+    pub fn read(cursor: &mut Cursor<'a>, depth: usize) -> Parsed<Self> {
         let place = token(cursor);
         let value = match place.text {
             "[" | "{" if depth == MAX_DEPTH => return Err(cursor.too_deep(place)),
@@ -114,19 +114,19 @@ impl<'a> Json<'a> {
         Ok(members)
     }
 
-    fn scalar(&self, cursor: &Cursor<'_>) -> Parsed<&str> {
+    pub fn scalar(&self, cursor: &Cursor<'_>) -> Parsed<&str> {
         match &self.value {
             Value::Scalar(text) => Ok(text),
             _ => Err(cursor.expected(self.place, "a string or a number")),
         }
     }
 
-    fn flag(&self, cursor: &Cursor<'_>) -> Parsed<bool> {
+    pub fn flag(&self, cursor: &Cursor<'_>) -> Parsed<bool> {
         cursor.choose(self.place, &[("true", true), ("false", false)], "`true` or `false`")
     }
 
     /// The members that are not null.
-    fn members(
+    pub fn members(
         &self,
         cursor: &Cursor<'_>,
     ) -> Parsed<impl Iterator<Item = &Member<'a>> + Clone + use<'a, '_>> {
@@ -139,7 +139,7 @@ impl<'a> Json<'a> {
     }
 
     /// The value under these keys, each within the one before, unless it is missing or null.
-    fn at(&self, keys: &[&str]) -> Option<&Self> {
+    pub fn at(&self, keys: &[&str]) -> Option<&Self> {
         let found = keys.iter().try_fold(self, |json, key| match &json.value {
             Value::Object(members) => members.iter().find(|it| it.0.is(key)).map(|it| &it.1),
             _ => None,
@@ -148,7 +148,7 @@ impl<'a> Json<'a> {
     }
 
     /// The items of a list, or else the value alone.
-    fn items(&self) -> &[Self] {
+    pub fn items(&self) -> &[Self] {
         match &self.value {
             Value::List(items) => items,
             _ => std::slice::from_ref(self),
@@ -156,7 +156,7 @@ impl<'a> Json<'a> {
     }
 
     /// Reads all of a scalar as the text of a rule, and blames any fault on it.
-    fn parse<T>(
+    pub fn parse<T>(
         &self,
         cursor: &Cursor<'_>,
         read: impl FnOnce(&mut Cursor<'_>) -> Parsed<T>,

@@ -4,6 +4,7 @@ mod corpus;
 mod forms;
 mod misreads;
 mod pasted;
+mod printed;
 mod readers;
 mod saved;
 mod traps;

@@ -50,9 +50,37 @@ const SAMPLES: &[(Dialect, &str)] = &[
     (Dialect::Nlri, "ipv4 0c0120c000020103811106817b communities 8006000000000000"),
 ];
 
+/// Nobody types these, so they have no slips.
+const PRINTS: &[(Dialect, &str)] = &[
+    (
+        Dialect::GoBgp,
+        "   Network Next Hop AS_PATH Age Attrs\n*> [destination: 192.0.2.1/32][protocol: ==udp][source-port: ==123] fictitious 00:00:09 [{Origin: i} {Extcomms: [discard]}]",
+    ),
+    (
+        Dialect::GoBgp,
+        "2026-01-31T12:00:00Z [ROUTE] [destination: 192.0.2.1/32][protocol: ==udp][source-port: ==123] via fictitious aspath [] attrs [{Extcomms: [discard]}]",
+    ),
+    (
+        Dialect::GoBgp,
+        "[ {\n \"nlri\": {\"value\": [{\"type\":1,\"value\":{\"prefix\":\"192.0.2.1/32\"}},\n {\"type\":3,\"value\":[{\"op\":129,\"value\":17}]}, {\"type\":6,\"value\":[{\"op\":129,\"value\":123}]}]},\n \"attrs\": [{\"type\":16,\"value\":[{\"type\":128,\"subtype\":6,\"rate\":0}]}] } ]",
+    ),
+    (
+        Dialect::Bird,
+        "Table flows:\nflow4 { dst 192.0.2.1/32; proto 17; sport 123; }  [edge 12:00:00.000] * (100) [i]\n Type: BGP univ\n BGP.ext_community: (generic, 0x80060000, 0x0)",
+    ),
+    (
+        Dialect::Frr,
+        "BGP flowspec entry: (flags 0x418)\n Destination Address 192.0.2.1/32\n IP Protocol = 17 \n Source Port = 123 \n FS:rate 0.000000\n received for 00:00:09\n not installed in PBR",
+    ),
+    (
+        Dialect::Frr,
+        "[\n { \"to\":\"192.0.2.1/32\", \"proto\":\"= 17\", \"srcp\":\"= 123\" },\n { \"ecomlist\":\"FS:rate 0.000000\" },\n { \"time\":\"00:00:09\" }\n]",
+    ),
+];
+
 #[test]
 fn every_way_to_save_gives_the_same_rule() {
-    for &(dialect, sample) in SAMPLES {
+    for &(dialect, sample) in SAMPLES.iter().chain(PRINTS) {
         let utf16 =
             format!("\u{feff}{sample}\r\n").encode_utf16().flat_map(u16::to_le_bytes).collect();
         let latin1 = [b"# caf\xe9's \"rules\n", sample.as_bytes()].concat();
@@ -96,7 +124,7 @@ proptest! {
 
     #[test]
     fn damage_gives_rules_or_an_error_within_the_text(
-        (_, sample) in select(SAMPLES),
+        (_, sample) in select([SAMPLES, PRINTS].concat()),
         edits in prop::collection::vec((any::<Index>(), 0..4usize, r#"[{}\[\];#"'\\/*(),:.=é“ \n\r0]{0,2}"#), 1..4),
     ) {
         let mut characters: Vec<char> = sample.chars().collect();
