@@ -245,6 +245,11 @@ fn frr_says_what_it_loses() {
     assert_refused(&frr("FS:redirect VRF RT:198.51.100.1"), 3, "cut the route target short");
     assert_refused(&frr("FS:redirect IP 0x0"), 3, "next hop");
     assert_refused(&frr("NH:192.0.2.9:1"), 3, "not copied");
+    assert_refused(&frr("**FS:rate 0.000000**"), 3, "an extended community");
+    for list in ["null", "\"\"", "\"drop\""] {
+        let path = format!(r#"[{{"port":"= 1"}},{{"ecomlist":{list}}},{{"time":"00:00:09"}}]"#);
+        assert!(Dialect::Frr.parse(&path).is_err(), "{path}");
+    }
     for code in ["128, 12", "0, 13", "7, 2"] {
         assert_refused(&frr(&format!("UNK:{code}")), 3, "FRR does not know");
     }

@@ -13,10 +13,10 @@ const TARGET_BUFFER: usize = 15;
 
 /// Reads all of `cursor`. `next_hop` is the entry's, if it is printed.
 pub fn read(cursor: &mut Cursor<'_>, next_hop: Option<IpAddr>, draft: &mut Draft) -> Parsed<()> {
+    let is_name = |each: char| each.is_ascii_alphanumeric() || matches!(each, '.' | '-');
     loop {
         let word = word_of(cursor);
         match word.split(b':') {
-            _ if word.text.is_empty() => return Ok(()),
             (kind, Some(name)) if kind.is("fs") => read_action(cursor, name, next_hop, draft)?,
             (kind, Some(value)) if kind.is("nh") => actions::next_hop(cursor, value, draft)?,
             (kind, Some(high)) if kind.is("unk") => {
@@ -28,7 +28,14 @@ pub fn read(cursor: &mut Cursor<'_>, next_hop: Option<IpAddr>, draft: &mut Draft
                     return Err(cursor.unsupported(cursor.since(word), why));
                 }
             }
-            _ => {}
+            // A community that is no action, and a link's bandwidth in brackets.
+            (kind, Some(_)) if kind.text.chars().all(is_name) => {}
+            _ if word.text.starts_with('(') || word.text.ends_with(')') => {}
+            _ if word.is_any(&["default", "gateway"]) => {}
+            _ => return Err(cursor.expected(word, "an extended community")),
+        }
+        if cursor.peek().is_none() {
+            return Ok(());
         }
     }
 }

@@ -85,7 +85,11 @@ fn read_paths<'a>(text: &'a str, objects: &[Json<'a>], rib: &mut Rib<'a>) -> Par
             continue;
         }
         let place = *first.get_or_insert(object.place);
-        for (key, value) in object.members(&cursor)? {
+        let members = object.members(&cursor)?;
+        if members.clone().next().is_none() {
+            return Err(cursor.error(object.place, "this part of a path has no value".into()));
+        }
+        for (key, value) in members {
             if key.is_any(&["ecomlist", "ecom6list"]) {
                 lists.push(value.place);
             } else if !key.is("time") {
