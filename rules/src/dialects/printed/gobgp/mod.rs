@@ -47,10 +47,11 @@ fn command<'l>(line: &'l Line<'_>) -> Option<Command<'l>> {
     }
     let words = line.words().skip_while(|word| word.rsplit('/').next() != Some("gobgp"));
     let has = |names: &[&str]| words.clone().any(|word| names.contains(&word));
-    let family = words.clone().find(|word| word.contains("-flow")).unwrap_or_default();
+    let family =
+        words.clone().find(|word| word.contains("flow") && !word.contains('/')).unwrap_or_default();
     if !has(&["rib", "adj-in", "adj-out"]) || has(&["summary"]) {
         None
-    } else if has(&["match"]) || line.folded.ends_with('\\') {
+    } else if has(&["match", "then"]) || line.folded.ends_with('\\') {
         Some(Command::Change { family })
     } else if has(&["add", "del"]) {
         (!family.is_empty()).then_some(Command::Change { family })
@@ -64,7 +65,9 @@ fn command<'l>(line: &'l Line<'_>) -> Option<Command<'l>> {
 }
 
 fn is_failure(line: &Line<'_>) -> bool {
-    line.starts_with_any(FAILURES) || lacks_session(line)
+    line.starts_with_any(FAILURES)
+        || lacks_session(line)
+        || line.has_any(&["gobgp: command not found"])
 }
 
 fn lacks_session(line: &Line<'_>) -> bool {
@@ -86,7 +89,8 @@ pub fn sign(line: &Line<'_>) -> Option<Sign> {
     ];
     match command(line) {
         Some(Command::Change { .. }) => Some(Sign::Script),
-        Some(_) => Some(Sign::Session),
+        // A script may list a table too, so only an answer makes a session.
+        Some(_) => None,
         None if text::is_route(line) || line.has_any(PATHS) => Some(Sign::Route),
         // This failure begins with `neighbor`, and would be taken for ExaBGP's.
         None if lacks_session(line) => Some(Sign::Route),
@@ -111,8 +115,8 @@ pub fn parse(mut lines: Lines<'_>) -> Parsed<RuleFile> {
         match command(&line) {
             Some(Command::List { family }) => {
                 unlisted.remove(family);
-                let versions = [("ipv4", Family::Ipv4), ("ipv6", Family::Ipv6)];
-                let version = versions.into_iter().find(|(name, _)| family.contains(name));
+                let versions = [('4', Family::Ipv4), ('6', Family::Ipv6)];
+                let version = versions.into_iter().find(|&(digit, _)| family.contains(digit));
                 rib.begin_answer(&line, version.map(|(_, version)| version))?;
                 watched = Watched::Unknown;
             }
