@@ -18,6 +18,7 @@
 
 pub mod control;
 mod error;
+mod health;
 mod heap;
 mod journal;
 #[cfg_attr(not(target_os = "linux"), path = "live/unsupported.rs")]
@@ -39,6 +40,7 @@ mod workers;
 mod xdp;
 
 pub use self::error::Error;
+pub use self::health::Health;
 #[doc(hidden)]
 pub use self::journal::format as journal_format;
 pub use self::service::{Daemon, Loaded};

@@ -3,6 +3,7 @@
 use std::collections::HashSet;
 use std::io;
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::mpsc::{self, SyncSender};
 use std::time::Instant;
 
@@ -18,7 +19,10 @@ use crate::state::State;
 use crate::workers::cores;
 use crate::workers::samples::Samples;
 use crate::xdp::Xdp;
-use crate::{Error, Settings, heap, metrics, spawn, watch};
+use crate::{Error, Health, Settings, heap, metrics, spawn, watch};
+
+/// Hears whether a reload has applied every file.
+type AfterReload = Box<dyn FnOnce(bool) + Send>;
 
 /// A daemon with the rules of its files and of its state in force. No packet is read yet, and no
 /// socket is open.
@@ -32,7 +36,7 @@ pub struct Loaded {
 /// A running daemon.
 pub struct Daemon {
     state: Arc<State>,
-    reloads: Option<SyncSender<()>>,
+    reloads: Option<SyncSender<AfterReload>>,
     socket_file: Option<SocketFile>,
 }
 
@@ -137,11 +141,25 @@ impl Daemon {
 
     /// Asks for a reload, and returns at once.
     pub fn reload(&self) {
+        self.reload_then(drop);
+    }
+
+    /// As [`reload`](Self::reload), and `then` hears whether every file was applied. If another
+    /// reload is waiting to begin, that one stands for both, and only its `then` is called.
+    pub fn reload_then(&self, then: impl FnOnce(bool) + Send + 'static) {
         match &self.reloads {
             // If one waits already, it will read the files as they are now.
-            Some(reloads) => _ = reloads.try_send(()),
-            None => warn!("nothing to reload: there is no rule file"),
+            Some(reloads) => _ = reloads.try_send(Box::new(then)),
+            None => {
+                warn!("nothing to reload: there is no rule file");
+                then(true);
+            }
         }
+    }
+
+    /// For a watchdog. It starts a thread.
+    pub fn health(&self) -> io::Result<Health> {
+        Health::new(self.state.clone())
     }
 
     /// Takes leave of the peers, saves the state, and removes the socket.
@@ -158,10 +176,10 @@ impl Daemon {
 fn start_reloader(
     state: Arc<State>,
     reread_peers: Option<impl Fn() -> Result<crate::Peers, Error> + Send + 'static>,
-) -> io::Result<SyncSender<()>> {
-    let (sender, requests) = mpsc::sync_channel(1);
+) -> io::Result<SyncSender<AfterReload>> {
+    let (sender, requests) = mpsc::sync_channel::<AfterReload>(1);
     spawn("reload", move || {
-        for () in requests {
+        for then in requests {
             let reloads = &state.origins.reloads;
             reloads.begin();
             if let Some(read) = &reread_peers {
@@ -172,6 +190,7 @@ fn start_reloader(
                 );
             }
             state.origins.files.iter().for_each(|file| file.reload(reloads));
+            then(!reloads.was_last_refused.load(Relaxed));
             watch::look(&state);
             heap::trim();
         }

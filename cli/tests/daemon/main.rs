@@ -23,4 +23,5 @@ mod reload;
 mod scripted_pce;
 mod startup;
 mod state;
+mod supervisor;
 mod top;

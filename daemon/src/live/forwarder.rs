@@ -37,6 +37,7 @@ pub struct Exits {
 pub fn run(mut forwarders: Vec<Forwarder>, mut enforcer: Enforcer, worker: usize) {
     let mut stages = [Stage::default(), Stage::default()];
     loop {
+        enforcer.meter().pulse.beat();
         let mut is_busy = false;
         for forwarder in &mut forwarders {
             is_busy |= forwarder.serve(&mut stages, &mut enforcer, worker);
@@ -44,7 +45,8 @@ pub fn run(mut forwarders: Vec<Forwarder>, mut enforcer: Enforcer, worker: usize
         if !is_busy {
             let exits = forwarders.iter().filter_map(|each| each.exits.as_ref());
             let rings = forwarders.iter().map(|each| &each.ring);
-            Ring::wait(exits.map(|exits| &exits.returning).chain(rings));
+            let rings = exits.map(|exits| &exits.returning).chain(rings);
+            enforcer.meter().pulse.idle(|| Ring::wait(rings));
         }
     }
 }

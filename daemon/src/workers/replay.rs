@@ -52,11 +52,12 @@ fn feed(mut enforcer: Enforcer, batch: &Batch, mut pace: Option<Pace>) {
     let count = batch.len() + MAX_BURST;
     batch.with_packets(count, |packets| {
         loop {
+            enforcer.meter().pulse.beat();
             let size = pace.as_mut().map_or(MAX_BURST, |pace| {
                 let now = Instant::now();
                 let due = pace.take(now - std::mem::replace(&mut last_turn, now));
                 if due == 0 {
-                    thread::sleep(pace.pause());
+                    enforcer.meter().pulse.idle(|| thread::sleep(pace.pause()));
                 }
                 due
             });

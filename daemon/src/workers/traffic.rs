@@ -4,6 +4,8 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use flowcut::{DropCause, Fault, Verdict};
 
+use crate::health::Pulse;
+
 /// Only its worker adds to it. It has cache lines of its own, so that workers share none.
 #[derive(Default)]
 #[repr(align(128))]
@@ -17,6 +19,7 @@ pub struct Meter {
     pub split: AtomicU64,
     pub fragmented: AtomicU64,
     pub icmp_errors: AtomicU64,
+    pub pulse: Pulse,
     drops: [AtomicU64; DROP_CAUSES],
     losses: [AtomicU64; Loss::ALL.len()],
     faults: [AtomicU64; FAULT_CODES],

@@ -28,7 +28,7 @@ pub struct BgpOptions {
     pub bgp_peer: Vec<String>,
     /// Let the peers connect to this IP or IP:PORT
     #[arg(long, value_name = "ADDR", requires = "bgp_as", value_parser = listen_address)]
-    bgp_listen: Option<SocketAddr>,
+    pub bgp_listen: Option<SocketAddr>,
     /// The peers' AS number; another than ours needs --accept-destination [default: ours]
     #[arg(long, value_name = "N", requires = "bgp_as")]
     bgp_peer_as: Option<u32>,

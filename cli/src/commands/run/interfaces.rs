@@ -14,14 +14,14 @@ use crate::frame_options::groups;
 pub struct InterfaceOptions {
     /// Classify the frames that arrive on this interface; may be repeated
     #[arg(long, value_name = "IN")]
-    interface: Vec<String>,
+    pub interface: Vec<String>,
     /// Send what the rules leave out of this interface, and pass its frames back untouched; one for
     /// each --interface
     #[arg(long, value_name = "OUT", requires = "interface")]
     forward: Vec<String>,
     /// Enforce the rules in the kernel, on the frames that arrive on this interface; may be repeated
     #[arg(long, value_name = "INTERFACE", conflicts_with_all = ["interface", "replay"])]
-    xdp: Vec<String>,
+    pub xdp: Vec<String>,
     /// Keep the rules of --xdp in force while no daemon runs, in this folder of a BPF file system
     #[arg(long, value_name = "DIR", requires = "xdp")]
     xdp_pin: Option<PathBuf>,

@@ -11,11 +11,13 @@ use flowcut::EngineBuilder;
 use flowcut_daemon::{Pce, Peers, Replay, Settings};
 
 use super::bgp::BgpOptions;
+use super::capabilities::{Needs, has_low_port};
 use super::config::{self, Config};
 use super::files::FileOptions;
 use super::interfaces::InterfaceOptions;
 use super::log::Level;
 use super::pcep::PcepOptions;
+use super::supervisor::ServiceOptions;
 use super::trust::Trust;
 use crate::args::{KernelChoice, Limits, MAX_WORKERS, count};
 use crate::capture::Capture;
@@ -88,6 +90,8 @@ pub struct Options {
     pub(super) pcep: PcepOptions,
     #[command(flatten)]
     pub frames: FrameOptions,
+    #[command(flatten)]
+    pub(super) service: ServiceOptions,
 }
 
 impl Options {
@@ -124,6 +128,15 @@ impl Options {
         settings.tunnel_mtu = self.tunnel_mtu;
         settings.is_dry_run = self.dry_run;
         Ok(settings)
+    }
+
+    pub(super) fn needs(&self) -> Needs {
+        let bound = [self.metrics, self.bgp.bgp_listen, self.pcep.pcep_source];
+        Needs {
+            packet_sockets: !self.interfaces.interface.is_empty(),
+            xdp: !self.interfaces.xdp.is_empty(),
+            low_port: bound.iter().flatten().any(has_low_port),
+        }
     }
 
     fn peers(&self) -> Result<Peers, Error> {

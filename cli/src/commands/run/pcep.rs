@@ -20,7 +20,7 @@ pub struct PcepOptions {
     pce: Vec<String>,
     /// Connect from this IP or IP:PORT
     #[arg(long, value_name = "ADDR", requires = "pce", value_parser = source)]
-    pcep_source: Option<SocketAddr>,
+    pub pcep_source: Option<SocketAddr>,
     /// The Speaker Entity ID to announce
     #[arg(long, value_name = "ID", requires = "pce")]
     speaker: Option<String>,

@@ -3,21 +3,25 @@
 use std::collections::BTreeSet;
 use std::fs::{self, Permissions};
 use std::os::unix::fs::PermissionsExt;
+use std::os::unix::net::UnixDatagram;
 use std::os::unix::process::ExitStatusExt;
 use std::process::{Command, Stdio};
+use std::thread;
 
 use rustix::process::Signal;
+use rustix::thread::CapabilitySet;
 
 use super::frames::{PATH, labelled, route, udp};
 use super::wire::{THROUGH, Wire};
 use crate::daemon::{Daemon, assert_holds, wait_until};
 use crate::pce_process::{FLOWCUT, Pce};
 use crate::program::Folder;
+use crate::supervisor::{Manager, PERIOD};
 
 const UNIT: &str = include_str!("../../../../dist/flowcut.service");
-const FOR_XDP: &str = include_str!("../../../../dist/xdp.conf");
-/// `DynamicUser` gives such a user.
+/// It stands in for the unit's own user.
 const NOBODY: &str = "65534";
+const RUN: &str = "./flowcut run --control control --metrics 0 --drop-capabilities";
 
 /// As in systemd.unit(5): an empty value takes back those before it.
 fn values<'a>(unit: &'a str, key: &str) -> impl Iterator<Item = &'a str> + use<'a> {
@@ -83,6 +87,19 @@ fn confined(folder: &Folder, unit: &str) -> Command {
     command
 }
 
+/// Each thread holds just these, and could hand none on to a program that it ran.
+#[track_caller]
+fn assert_capabilities(daemon: &Daemon, expected: CapabilitySet) {
+    let [none, held] = [0, expected.bits()].map(|bits| format!("{bits:016x}"));
+    let sets = format!("CapInh:\t{none}\nCapPrm:\t{held}\nCapEff:\t{held}\n");
+    for thread in fs::read_dir(format!("/proc/{}/task", daemon.pid())).unwrap().flatten() {
+        // A thread may have ended meanwhile.
+        if let Ok(status) = fs::read_to_string(thread.path().join("status")) {
+            assert_holds(&status, &[&sets, &format!("CapAmb:\t{none}")]);
+        }
+    }
+}
+
 #[test]
 #[ignore = "needs root"]
 fn the_daemon_lives_its_life_under_the_units_filter() {
@@ -96,15 +113,18 @@ fn the_daemon_lives_its_life_under_the_units_filter() {
     let pce = Pce::start(&folder.path(""), &["--listen", "127.0.0.1:0"]);
     let by_name = pce.address.replace("127.0.0.1", "localhost");
     let words = format!(
-        "./flowcut run --control control --metrics 0 {THROUGH} --samples samples --pce {by_name}"
+        "{RUN} {THROUGH} --samples samples --pce {by_name} --state state --reload-outcome outcome"
     );
     let mut command = confined(&folder, UNIT);
+    let manager = UnixDatagram::bind(folder.path("notify")).unwrap();
+    fs::set_permissions(folder.path("notify"), Permissions::from_mode(0o777)).unwrap();
+    thread::spawn(move || while manager.recv(&mut [0; 512]).is_ok() {});
     command.args(words.split(' '));
+    command.envs([("NOTIFY_SOCKET", "notify"), ("WATCHDOG_USEC", "2000000")]);
     let daemon = Daemon::start_by(&folder, command);
     assert!(!daemon.startup_log.contains("cannot"), "{}", daemon.startup_log);
     pce.next("settled");
 
-    output_of(confined(&folder, UNIT).args(["./flowcut", "check", "rules"]));
     daemon.reload(&(route(1, "discard") + &route(2, "sample")));
     fs::write(folder.path("feed"), PATH.to_owned() + &route(3, "path fast")).unwrap();
     assert_eq!(pce.next("settled")["rules"], 1);
@@ -115,25 +135,52 @@ fn the_daemon_lives_its_life_under_the_units_filter() {
     }
     wait_until("the sample is written", || daemon.metrics()["flowcut_written_samples_total"] == 1);
     // The merge and the trimming of the heap follow the last change by up to three seconds.
-    std::thread::sleep(std::time::Duration::from_secs(4));
+    thread::sleep(std::time::Duration::from_secs(4));
     assert_holds(&daemon.table("rules"), &["3 rules"]);
+    assert_capabilities(&daemon, CapabilitySet::NET_RAW);
     assert_eq!(daemon.stop(Signal::TERM), Some(0));
 }
 
 #[test]
 #[ignore = "needs root"]
-fn the_drop_in_allows_all_that_xdp_needs() {
+fn the_unit_allows_all_that_xdp_needs() {
     let (wire, folder) = (Wire::new(), Folder::new().with("rules", route(1, "discard")));
     fs::set_permissions(folder.path(""), Permissions::from_mode(0o777)).unwrap();
     fs::copy(FLOWCUT, folder.path("flowcut")).unwrap();
-    let mut command = confined(&folder, &[UNIT, FOR_XDP].concat());
-    command.args(
-        "./flowcut run --control control --metrics 0 --rules rules --xdp in --samples samples"
-            .split(' '),
-    );
+    let mut command = confined(&folder, UNIT);
+    command.args(format!("{RUN} --rules rules --xdp in --samples samples").split(' '));
     let daemon = Daemon::start_by(&folder, command);
     daemon.reload(&route(2, "sample"));
     wire.left.tap("left").send(&udp(2, 0, b""));
     wait_until("the sample is written", || daemon.metrics()["flowcut_written_samples_total"] == 1);
+    let for_xdp = CapabilitySet::BPF | CapabilitySet::NET_ADMIN | CapabilitySet::PERFMON;
+    assert_capabilities(&daemon, for_xdp);
     assert_eq!(daemon.stop(Signal::TERM), Some(0));
+}
+
+#[test]
+#[ignore = "needs root"]
+fn without_interfaces_only_a_low_port_keeps_a_capability() {
+    let (_namespaces, folder) = (Wire::new(), Folder::new());
+    fs::set_permissions(folder.path(""), Permissions::from_mode(0o777)).unwrap();
+    fs::copy(FLOWCUT, folder.path("flowcut")).unwrap();
+    let bgp = "--bgp-as 64500 --bgp-id 192.0.2.2 --bgp-listen 127.0.0.1";
+    for (flags, expected) in [
+        ("--rules rules", CapabilitySet::empty()),
+        (&format!("{bgp}:1024"), CapabilitySet::empty()),
+        (bgp, CapabilitySet::NET_BIND_SERVICE),
+        ("--pce 127.0.0.1:4189 --pcep-source 127.0.0.1:1023", CapabilitySet::NET_BIND_SERVICE),
+    ] {
+        let mut command = confined(&folder, UNIT);
+        command.args(format!("{RUN} {flags}").split(' '));
+        assert_capabilities(&Daemon::start_by(&folder, command), expected);
+    }
+}
+
+#[test]
+#[ignore = "needs root"]
+fn a_silent_wire_does_not_starve_the_watchdog() {
+    let (_namespaces, folder) = (Wire::new(), Folder::new());
+    let (manager, _daemon) = Manager::start(&folder, THROUGH, Some(PERIOD));
+    manager.assert_fed();
 }
