@@ -9,6 +9,7 @@ pub mod convert;
 pub mod detach;
 pub mod explain;
 pub mod generate;
+mod manual;
 pub mod pce;
 pub mod run;
 pub mod show;

@@ -10,6 +10,7 @@ mod corpus;
 mod errors;
 mod explain;
 mod frames;
+mod manual;
 mod program;
 mod refusals;
 mod reserved;
