@@ -1,11 +1,13 @@
 //! The owner of the rules in force.
 
 use std::fmt;
+use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::sync::Arc;
 
 use flowcut_classifier::table::Leaves;
 use flowcut_classifier::version::Mirror;
 use flowcut_compiler::{Limits, Store};
+use flowcut_rules::text::RuleFile;
 use flowcut_rules::{Identity, Path, Precedence, Rule};
 
 use crate::{
@@ -34,6 +36,10 @@ pub struct EngineBuilder {
     paths: Vec<Path>,
     mirror: Option<Arc<dyn Mirror>>,
 }
+
+// Programs may rely on these, and the mirror alone would take them away. A builder never calls it.
+impl UnwindSafe for EngineBuilder {}
+impl RefUnwindSafe for EngineBuilder {}
 
 /// The size of the compiled rules.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -107,7 +113,23 @@ impl EngineBuilder {
         (self.dissector.clone(), self.drops_faults)
     }
 
-    /// Compiles the first rules, of which there may be none. Their order here plays no part.
+    /// Compiles the rules of a file, and declares its paths. `text.parse()?` reads a file in any
+    /// dialect.
+    ///
+    /// ```
+    /// let text = "path fast { labels [ 16009 ]; }
+    ///             route voice { match { dscp 46; } then { path fast; } }";
+    /// let engine = flowcut::Engine::builder().load(text.parse()?)?;
+    /// assert!(engine.unenforced().is_empty());
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn load(self, file: RuleFile) -> Result<Engine, Error> {
+        self.paths(file.paths.into_iter().map(|parsed| parsed.path))
+            .build(file.rules.into_iter().map(|parsed| parsed.rule))
+    }
+
+    /// Compiles the first rules, of which there may be none. Their order here plays no part. For the
+    /// rules of a file use [`load`](Self::load), which keeps its paths.
     pub fn build(mut self, rules: impl IntoIterator<Item = Rule>) -> Result<Engine, Error> {
         let mut transaction = Transaction::from_iter(rules);
         for path in std::mem::take(&mut self.paths) {

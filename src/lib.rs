@@ -3,11 +3,12 @@
 //! An [`Engine`] compiles rules. Each thread takes a [`Worker`] and hands it bursts of frames.
 //!
 //! ```
-//! use flowcut::rules::{headers::FiveTuple, text};
+//! use flowcut::rules::headers::FiveTuple;
 //! use flowcut::{Engine, Verdict};
 //!
-//! let file = text::parse("route ntp { match { source-port 123; } then { discard; } }")?;
-//! let engine = Engine::builder().build(file.rules.into_iter().map(|parsed| parsed.rule))?;
+//! // The text may be in any dialect.
+//! let text = "route ntp { match { source-port 123; } then { discard; } }";
+//! let engine = Engine::builder().load(text.parse()?)?;
 //!
 //! // Frames go in the same way, as `&[u8]`.
 //! let packet = FiveTuple { source: 1, destination: 2, source_port: 123, destination_port: 9, protocol: 17 };
@@ -22,7 +23,8 @@
 //!
 //! # Building and changing rules
 //!
-//! A [`Transaction`] applies whole or not at all, while the workers run.
+//! A [`Transaction`] applies whole or not at all, while the workers run. It takes whole files,
+//! and rules that are built in code.
 //!
 //! ```
 //! use flowcut::rules::{Actions, Comparison, Component, Field, Filter, Prefix, Rule, Term};
@@ -35,8 +37,9 @@
 //! let engine = Engine::builder().max_rules(10_000).build([])?;
 //! let mut transaction = Transaction::new();
 //! transaction.add(rule);
+//! transaction.put_file("route dns { match { port 53; } then { accept; } }".parse()?);
 //! engine.commit(transaction)?;
-//! assert!(engine.rule("ntp").is_some());
+//! assert!(engine.rule("ntp").is_some() && engine.rule("dns").is_some());
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 //!
@@ -57,16 +60,18 @@
 //!
 //! # Checking another tool's rules
 //!
-//! A [`Dialect`](rules::dialects::Dialect) reads them, and [`shadows`] finds those that never apply.
+//! A [`RuleFile`](rules::text::RuleFile) has warnings, and [`shadows`] finds the rules that never apply.
+//! A [`Dialect`](rules::dialects::Dialect) reads a text whose form is known.
 //!
 //! ```
-//! use flowcut::rules::dialects::Dialect;
+//! use flowcut::rules::text::RuleFile;
 //! use flowcut::{Shadow, shadows};
 //!
 //! let text = "announce flow route protocol udp source-port =123 discard
 //!             announce flow route protocol udp source-port >100 discard
 //!             announce flow route protocol udp source-port >200 discard";
-//! let file = Dialect::detect(text).parse(text)?;
+//! let file: RuleFile = text.parse()?;
+//! file.warnings().for_each(|warning| eprintln!("{warning}"));
 //! let found = shadows(file.rules.iter().map(|parsed| &parsed.rule));
 //! assert!(matches!(found[..], [Shadow::Covered { rule: 2, .. }]));
 //! # Ok::<(), Box<dyn std::error::Error>>(())

@@ -28,9 +28,8 @@ pub use flowcut_pcep_bridge::codec::{
     TunnelTypes,
 };
 pub use flowcut_pcep_bridge::driver::{Bridge, BridgeBuilder};
-use flowcut_pcep_bridge::pcc::RuleTable;
 pub use flowcut_pcep_bridge::pcc::{
-    Host, Path, PathRequest, PathStatus, PathTunnel, PeerState, PeerStatus, RequestError,
+    Host, Path, PathRequest, PathStatus, PathTunnel, PeerState, PeerStatus, RequestError, RuleTable,
 };
 pub use flowcut_pcep_bridge::session::MessageCounts;
 pub use flowcut_pcep_bridge::transport::{Security, Tls};
@@ -38,7 +37,6 @@ use flowcut_rules::Identity;
 
 use crate::{Engine, Error, Transaction};
 
-#[doc(hidden)]
 impl RuleTable for Engine {
     fn commit(&self, _: &str, transaction: Transaction) -> Result<(), Error> {
         Engine::commit(self, transaction)

@@ -8,12 +8,11 @@
 //! ```
 //! use flowcut::Engine;
 //! use flowcut::book::{RuleBook, Standing};
-//! use flowcut::rules::text;
 //!
 //! let book = RuleBook::new(Engine::builder().build([])?);
 //! let (file, peer) = (book.origin("file", Standing::Operator), book.origin("peer", Standing::Peer));
-//! peer.load(text::parse("route theirs { match { port 53; } then { discard; } }")?)?;
-//! file.load(text::parse("route ours { match { port 53; } then { accept; } }")?)?;
+//! peer.load("route theirs { match { port 53; } then { discard; } }".parse()?)?;
+//! file.load("route ours { match { port 53; } then { accept; } }".parse()?)?;
 //! assert_eq!(book.held()[0].reason.to_string(), "it loses to ours of file");
 //!
 //! file.flush()?;

@@ -8,7 +8,6 @@ use super::ledger::Wish;
 use super::{RuleBook, Standing};
 use crate::{Error, Transaction};
 
-#[doc(hidden)]
 impl RuleTable for RuleBook {
     fn commit(&self, pce: &str, transaction: Transaction) -> Result<(), Error> {
         self.origin(pce, Standing::Pce).commit(transaction)

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use flowcut_classifier::actions::paths::{Encapsulation, Namespace, Paths};
+use flowcut_rules::text::RuleFile;
 use flowcut_rules::{Identity, Path, Rule};
 
 use crate::Error;
@@ -49,6 +50,18 @@ impl Transaction {
     /// As [`put`](Self::put), under any identity.
     pub fn put_as(&mut self, identity: Identity, rule: Rule) -> &mut Self {
         self.push(identity, Operation::Put(rule))
+    }
+
+    /// [Puts](Self::put) each rule of a file, and [each of its paths](Self::put_path). A rule
+    /// without a name is called `route-LINE`, so it replaces that of another file's same line.
+    pub fn put_file(&mut self, file: RuleFile) -> &mut Self {
+        for parsed in file.paths {
+            self.put_path(parsed.path);
+        }
+        for parsed in file.rules {
+            self.put(parsed.rule);
+        }
+        self
     }
 
     /// Removes a rule. The transaction is refused if there is none such.
@@ -107,6 +120,17 @@ impl FromIterator<Rule> for Transaction {
     fn from_iter<I: IntoIterator<Item = Rule>>(rules: I) -> Self {
         let changes = rules.into_iter().map(|rule| (Identity::from(&rule), Operation::Add(rule)));
         Self { changes: changes.collect(), paths: Vec::new() }
+    }
+}
+
+/// Adds each rule of the file, and declares its paths.
+impl From<RuleFile> for Transaction {
+    fn from(file: RuleFile) -> Self {
+        let mut transaction = Self::from_iter(file.rules.into_iter().map(|parsed| parsed.rule));
+        for parsed in file.paths {
+            transaction.put_path(parsed.path);
+        }
+        transaction
     }
 }
 

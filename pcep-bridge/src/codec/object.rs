@@ -160,9 +160,8 @@ impl Object {
         code_points: &CodePoints,
     ) -> Result<Option<Self>, Fault> {
         let unknown_type = DecodeError::UnknownType { class: class.0, kind };
-        if let (filter_class, filter_kind) = FilterObject::header(code_points)
-            && class == filter_class
-        {
+        let (filter_class, filter_kind) = FilterObject::header(code_points);
+        if class == filter_class {
             if kind != filter_kind {
                 return Err(unknown_type.into());
             }

@@ -57,7 +57,7 @@ impl Shared {
 
 impl Bridge {
     /// Starts from the default settings. The rules go into `engine`, a clone of your `Engine`, or
-    /// of a `RuleBook`, in which each PCE is an origin. The trait is internal, so no other type will do.
+    /// of a `RuleBook`, in which each PCE is an origin.
     pub fn builder(engine: impl RuleTable) -> BridgeBuilder {
         BridgeBuilder::new(Box::new(engine))
     }

@@ -94,29 +94,38 @@ impl Host for () {
     }
 }
 
-/// The rules in force: a `flowcut::Engine`, or a rule book above one. `pce` is a PCE's address.
+/// Where a bridge puts its rules: an `Engine`, or a `RuleBook` above one.
+///
+/// Use it as a bound, but do not implement it: its methods are internal, and may change.
+// In each method, `pce` is a PCE's address.
 pub trait RuleTable: Send + 'static {
     /// Applies all of the transaction, or none.
+    #[doc(hidden)]
     fn commit(&self, pce: &str, transaction: Transaction) -> Result<(), Error>;
 
     /// Whether a rule of this identity is in force.
+    #[doc(hidden)]
     fn contains(&self, identity: &Identity) -> bool;
 
     /// As `commit`, but a rule that cannot be in force is displaced, and refuses no other.
+    #[doc(hidden)]
     fn restore(&self, pce: &str, transaction: Transaction) -> Result<(), Error> {
         self.commit(pce, transaction)
     }
 
     /// Says that these rules have passed to another PCE with their path.
+    #[doc(hidden)]
     fn transfer(&self, _pce: &str, _identities: Vec<Identity>) -> Result<(), Error> {
         Ok(())
     }
 
     /// The PCE's rules that the table has put out of force since the last call.
+    #[doc(hidden)]
     fn take_displaced(&self, _pce: &str) -> Vec<Identity> {
         Vec::new()
     }
 
     /// Gives the table a means to say that there are such rules. It returns false once nobody listens.
+    #[doc(hidden)]
     fn on_displacement(&self, _wake: Box<dyn Fn() -> bool + Send>) {}
 }

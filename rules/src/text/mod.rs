@@ -16,6 +16,7 @@ pub(crate) mod block;
 pub(crate) mod cursor;
 mod encoding;
 pub(crate) mod error;
+mod file;
 pub(crate) mod interfaces;
 mod ip_tunnel;
 pub(crate) mod names;
@@ -38,10 +39,11 @@ use crate::{Path, Rule};
 use cursor::{Cursor, LineCounter, Word};
 pub use encoding::decode;
 pub use error::ParseError;
+pub use file::Warning;
 pub(crate) use syntax::GivenNames;
 use syntax::claim;
 
-/// The rules and paths of one file.
+/// The rules and paths of one file. `text.parse()` reads one in any dialect.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct RuleFile {
