@@ -29,11 +29,35 @@
 // Graceful restart (RFC 4724) is not offered.
 #define FLOWCUT_BGP_NO_GRACEFUL_RESTART 4
 
+// The cookie's length is not known, so no `cookie` or `inner` test matches L2TPv3.
+#define FLOWCUT_L2TP_COOKIE_UNKNOWN 0
+
+// There is no cookie.
+#define FLOWCUT_L2TP_COOKIE_ABSENT 1
+
+// The cookie has 4 octets.
+#define FLOWCUT_L2TP_COOKIE_SHORT 2
+
+// The cookie has 8 octets.
+#define FLOWCUT_L2TP_COOKIE_LONG 3
+
 // Workers count nothing, which makes them faster.
 #define FLOWCUT_ENGINE_NO_COUNTERS 1
 
 // flowcut_apply drops every frame that has a fault.
 #define FLOWCUT_ENGINE_DROP_FAULTS 2
+
+// Something failed that should not have.
+#define FLOWCUT_LOG_ERROR 1
+
+// A session is lost, a peer's message is refused, or a rule is probably not meant.
+#define FLOWCUT_LOG_WARNING 2
+
+// A session has come up, or a path has come or gone.
+#define FLOWCUT_LOG_INFO 3
+
+// Single updates, and merges of tables.
+#define FLOWCUT_LOG_DEBUG 4
 
 // An ICMP error. Send it back out of the port that the packet came in by.
 #define FLOWCUT_REMEDY_REPLY 1
@@ -134,6 +158,15 @@
 
 // `source_packets` is set.
 #define FLOWCUT_RULE_SOURCE_PACKET_RATE 256
+
+// The entries of a blocklist are source addresses.
+#define FLOWCUT_LIST_SOURCE 0
+
+// They are destination addresses.
+#define FLOWCUT_LIST_DESTINATION 1
+
+// They are either, by two rules for each entry.
+#define FLOWCUT_LIST_EITHER 2
 
 // The most packets in one call.
 #define FLOWCUT_MAX_BURST 256
@@ -396,7 +429,17 @@ typedef struct flowcut_traffic {
   uint64_t dropped;
 } flowcut_traffic;
 
-// The settings of an engine.
+// The UDP destination ports of one type of tunnel, in place of its registered port.
+typedef struct flowcut_tunnel_ports {
+  // The type as a rule names it, such as "vxlan".
+  const char *tunnel;
+  // Its ports. For L2TPv3 they count as source ports too.
+  const uint16_t *ports;
+  // With 0, the tunnel is not looked for in UDP.
+  size_t port_count;
+} flowcut_tunnel_ports;
+
+// The settings of an engine. Nothing needs to outlive flowcut_engine_new.
 typedef struct flowcut_engine_options {
   // The sizeof this struct.
   uint32_t size;
@@ -406,13 +449,47 @@ typedef struct flowcut_engine_options {
   uint64_t max_rules;
   // The most memory for the tables. The default is 1 GiB.
   uint64_t max_table_bytes;
+  // The tunnels that are not on their registered UDP ports, each type at most once.
+  const struct flowcut_tunnel_ports *tunnel_ports;
+  // The elements of `tunnel_ports`.
+  size_t tunnel_count;
+  // One of the FLOWCUT_L2TP_COOKIE values.
+  uint32_t l2tp_cookie;
+  // 1 if L2TPv3's default L2-specific sublayer follows the cookie. It needs `l2tp_cookie`.
+  uint32_t l2tp_sublayer;
 } flowcut_engine_options;
+
+// Hears of something in the text that is legal, but probably not meant. Lines count from 1. The
+// message is lent for the call, and has no control characters.
+typedef void (*flowcut_warning_callback)(void *context, size_t line, const char *message);
+
+// How to read rule text.
+typedef struct flowcut_text_options {
+  // The sizeof this struct.
+  uint32_t size;
+  // For a blocklist, one of the FLOWCUT_LIST values.
+  uint32_t list_match;
+  // For a blocklist, its actions as in a `then` block, such as "rate-limit 1000". Null discards.
+  const char *list_actions;
+  // A name that flowcut_dialect gives, such as "bird". If it is null the dialect is detected, and
+  // text that has more than comments but yields no rule and no path is an error.
+  const char *dialect;
+  // Gets every warning, before the call returns. If it is null, the first ten go to the log.
+  flowcut_warning_callback on_warning;
+  // The first argument of `on_warning`.
+  void *context;
+} flowcut_text_options;
 
 // Hears of an action that is left to you. The arguments are lent for the call, and `rule->size`
 // says how much of the rule is filled.
 typedef void (*flowcut_unenforced_callback)(void *context,
                                             const struct flowcut_rule *rule,
                                             struct flowcut_text reason);
+
+// Hears one line, which is lent for the call and has no control characters. It runs on any thread
+// that has something to say, but on one at a time, and never in a burst. Sessions wait for it, so it
+// should be quick. It must not call flowcut.
+typedef void (*flowcut_log_callback)(void *context, uint32_t level, const char *message);
 
 // A frame to be changed. It overlaps no other, headroom included.
 typedef struct flowcut_buffer {
@@ -564,10 +641,18 @@ void flowcut_engine_free(struct flowcut_engine *engine);
 
 // Puts the rules and paths of a rule file's text in force, and removes those that only the text
 // of the previous call had, all in one transaction. Unchanged rules keep their counts, an unnamed
-// one even if its line moves. A PCE's rule that conflicts with one of yours is displaced.
+// one even if its line moves. A PCE's rule that conflicts with one of yours is displaced. The text
+// is in the native syntax, and its first warnings go to the log.
 flowcut_status flowcut_engine_load(const struct flowcut_engine *engine,
                                    const char *text,
                                    size_t length);
+
+// As flowcut_engine_load, for the bytes of a file in any dialect: UTF-8, UTF-16 or Latin-1. `options`
+// may be null, and then the dialect is detected.
+flowcut_status flowcut_engine_load_as(const struct flowcut_engine *engine,
+                                      const char *text,
+                                      size_t length,
+                                      const struct flowcut_text_options *options);
 
 // Applies all of a transaction or none of it, and leaves the transaction empty either way. Every
 // burst that begins after this returns sees the result.
@@ -581,6 +666,13 @@ flowcut_status flowcut_engine_unenforced(const struct flowcut_engine *engine,
 
 // What went wrong in this thread's last failed call, or "". The next failure overwrites it.
 const char *flowcut_last_error(void);
+
+// Sends the log of all engines, bridges and BGP speakers to `log`, from FLOWCUT_LOG_ERROR up to
+// `level`. Null ends the log, and then `level` is ignored. Once this returns, the previous callback is
+// not running and is not called again. The wording of the lines may change in any release.
+flowcut_status flowcut_set_log(uint32_t level,
+                               flowcut_log_callback log,
+                               void *context);
 
 // Gives the MTU of the link that packets leave by, which no tunnel exceeds, and the outer MTU of
 // the tunnels that state none. Either may be 0; the second is then the link's, or else 1,500. It
@@ -616,6 +708,10 @@ flowcut_status flowcut_apply(struct flowcut_worker *worker,
                              size_t count,
                              uint64_t now_ns);
 
+// The name of each dialect that this library reads, from `index` 0 on. Beyond the last, `data` is
+// null. The names live for good, and a later release may have them in another order.
+struct flowcut_text flowcut_dialect(size_t index);
+
 // Makes an empty transaction.
 flowcut_status flowcut_transaction_new(struct flowcut_transaction **transaction);
 
@@ -623,10 +719,17 @@ flowcut_status flowcut_transaction_new(struct flowcut_transaction **transaction)
 void flowcut_transaction_free(struct flowcut_transaction *transaction);
 
 // Adds each rule and path of the text, or replaces the one of that name. A rule without a name is
-// called `route-LINE`.
+// called `route-LINE`. The text is in the native syntax, and its first warnings go to the log.
 flowcut_status flowcut_transaction_put_text(struct flowcut_transaction *transaction,
                                             const char *text,
                                             size_t length);
+
+// As flowcut_transaction_put_text, for the bytes of a file in any dialect: UTF-8, UTF-16 or Latin-1.
+// `options` may be null, and then the dialect is detected.
+flowcut_status flowcut_transaction_put_text_as(struct flowcut_transaction *transaction,
+                                               const char *text,
+                                               size_t length,
+                                               const struct flowcut_text_options *options);
 
 // Adds a route as the rule `name`, or replaces the rule of that name.
 flowcut_status flowcut_transaction_put_nlri(struct flowcut_transaction *transaction,
@@ -649,7 +752,7 @@ flowcut_status flowcut_worker_new(const struct flowcut_engine *engine,
 void flowcut_worker_free(struct flowcut_worker *worker);
 
 // Says what later frames begin with, by pcap's number: 1 for Ethernet, 101 for raw IP, 113 or 276
-// for a Linux cooked header, or 0 for BSD loopback.
+// for a Linux cooked header, 0 for BSD loopback, 104 for Cisco HDLC, or 239 for NFLOG.
 flowcut_status flowcut_worker_set_link(struct flowcut_worker *worker, uint32_t link_type);
 
 // Names the VPN of later frames by the 8 octets of its route distinguisher, or by null for none.

@@ -6,10 +6,12 @@ use std::mem::MaybeUninit;
 use flowcut::book::{Origin, RuleBook, Standing};
 use flowcut::{Engine, EngineBuilder};
 
+use crate::dissector::flowcut_tunnel_ports;
 use crate::error::{Fallible, dispose, flowcut_status, guard};
 use crate::pointers::{Growing, check_flags, hand_over, read_growing, required};
 use crate::rule::{flowcut_rule, flowcut_text};
-use crate::transaction::{flowcut_transaction, parse};
+use crate::text::{flowcut_text_options, parse_as, parse_native};
+use crate::transaction::flowcut_transaction;
 
 /// The rules in force. Any number of threads may use it at once.
 pub struct flowcut_engine {
@@ -24,7 +26,7 @@ pub const FLOWCUT_ENGINE_NO_COUNTERS: u32 = 1;
 /// flowcut_apply drops every frame that has a fault.
 pub const FLOWCUT_ENGINE_DROP_FAULTS: u32 = 2;
 
-/// The settings of an engine.
+/// The settings of an engine. Nothing needs to outlive flowcut_engine_new.
 #[repr(C)]
 pub struct flowcut_engine_options {
     /// The sizeof this struct.
@@ -35,9 +37,17 @@ pub struct flowcut_engine_options {
     pub max_rules: u64,
     /// The most memory for the tables. The default is 1 GiB.
     pub max_table_bytes: u64,
+    /// The tunnels that are not on their registered UDP ports, each type at most once.
+    pub tunnel_ports: *const flowcut_tunnel_ports,
+    /// The elements of `tunnel_ports`.
+    pub tunnel_count: usize,
+    /// One of the FLOWCUT_L2TP_COOKIE values.
+    pub l2tp_cookie: u32,
+    /// 1 if L2TPv3's default L2-specific sublayer follows the cookie. It needs `l2tp_cookie`.
+    pub l2tp_sublayer: u32,
 }
 
-// SAFETY: it is `repr(C)`, the size comes first, and it has only integers.
+// SAFETY: it is `repr(C)`, the size comes first, and it has only integers and nullable pointers.
 unsafe impl Growing for flowcut_engine_options {
     const FIRST_SIZE: usize = 24;
 }
@@ -48,9 +58,15 @@ pub(crate) fn limit(value: u64) -> Option<usize> {
 }
 
 impl flowcut_engine_options {
-    fn builder(&self) -> Fallible<EngineBuilder> {
+    /// # Safety
+    ///
+    /// Each pointer is null or as the header describes it.
+    unsafe fn builder(&self) -> Fallible<EngineBuilder> {
         check_flags(self.flags, FLOWCUT_ENGINE_NO_COUNTERS | FLOWCUT_ENGINE_DROP_FAULTS)?;
+        // SAFETY: the caller vouches for the pointers.
+        let dissector = unsafe { self.dissector() }?;
         let mut builder = Engine::builder()
+            .dissector(dissector)
             .counters(self.flags & FLOWCUT_ENGINE_NO_COUNTERS == 0)
             .drop_faults(self.flags & FLOWCUT_ENGINE_DROP_FAULTS != 0);
         if let Some(rules) = limit(self.max_rules) {
@@ -81,8 +97,8 @@ pub unsafe extern "C" fn flowcut_engine_new(
         let builder = if options.is_null() {
             Engine::builder()
         } else {
-            // SAFETY: the header asks for a struct as long as it says.
-            unsafe { read_growing(options, "options") }?.builder()?
+            // SAFETY: the header asks for a struct and arrays as long as they say, and for strings.
+            unsafe { read_growing(options, "options")?.builder() }?
         };
         Ok(builder.build([])?.into())
     };
@@ -98,7 +114,8 @@ pub extern "C" fn flowcut_engine_free(engine: Option<Box<flowcut_engine>>) {
 
 /// Puts the rules and paths of a rule file's text in force, and removes those that only the text
 /// of the previous call had, all in one transaction. Unchanged rules keep their counts, an unnamed
-/// one even if its line moves. A PCE's rule that conflicts with one of yours is displaced.
+/// one even if its line moves. A PCE's rule that conflicts with one of yours is displaced. The text
+/// is in the native syntax, and its first warnings go to the log.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn flowcut_engine_load(
     engine: Option<&flowcut_engine>,
@@ -108,7 +125,25 @@ pub unsafe extern "C" fn flowcut_engine_load(
     guard(|| {
         let handle = required(engine, "engine")?;
         // SAFETY: the header asks for `length` bytes.
-        let file = unsafe { parse(text, length) }?;
+        let file = unsafe { parse_native(text, length) }?;
+        handle.own.load(file)?;
+        Ok(())
+    })
+}
+
+/// As flowcut_engine_load, for the bytes of a file in any dialect: UTF-8, UTF-16 or Latin-1. `options`
+/// may be null, and then the dialect is detected.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn flowcut_engine_load_as(
+    engine: Option<&flowcut_engine>,
+    text: *const c_char,
+    length: usize,
+    options: *const flowcut_text_options,
+) -> flowcut_status {
+    guard(|| {
+        let handle = required(engine, "engine")?;
+        // SAFETY: the header asks for `length` bytes, and for a struct as long as it says.
+        let file = unsafe { parse_as(text, length, options) }?;
         handle.own.load(file)?;
         Ok(())
     })

@@ -4,14 +4,14 @@ use std::ffi::c_char;
 use std::mem::MaybeUninit;
 
 use flowcut::Transaction;
-use flowcut::rules::text::{self, RuleFile};
 use flowcut::rules::wire::{Communities, Nlri, Safi};
 use flowcut::rules::{Family, Rule};
 
 use crate::error::{FLOWCUT_ERROR_SYNTAX, Failure, Fallible, dispose, flowcut_status, guard};
 use crate::pointers::{
-    Growing, array, by_pointer_width, hand_over, read_growing, required, string, utf8,
+    Growing, array, by_pointer_width, hand_over, read_growing, required, string,
 };
+use crate::text::{flowcut_text_options, parse_as, parse_native};
 
 /// Changes that land together. A call that fails adds nothing to it.
 pub struct flowcut_transaction(pub(crate) Transaction);
@@ -70,24 +70,6 @@ impl flowcut_route {
     }
 }
 
-/// # Safety
-///
-/// `start` is null, or points to `length` bytes.
-pub(crate) unsafe fn parse(start: *const c_char, length: usize) -> Fallible<RuleFile> {
-    // SAFETY: the caller vouches for it.
-    let source = utf8(unsafe { array(start.cast(), length, "text") }?, "text")?;
-    text::parse(source).map_err(|error| Failure::new(FLOWCUT_ERROR_SYNTAX, error))
-}
-
-fn put_file(transaction: &mut Transaction, file: RuleFile) {
-    for parsed in file.paths {
-        transaction.put_path(parsed.path);
-    }
-    for parsed in file.rules {
-        transaction.put(parsed.rule);
-    }
-}
-
 /// Makes an empty transaction.
 #[unsafe(no_mangle)]
 pub extern "C" fn flowcut_transaction_new(
@@ -103,7 +85,7 @@ pub extern "C" fn flowcut_transaction_free(transaction: Option<Box<flowcut_trans
 }
 
 /// Adds each rule and path of the text, or replaces the one of that name. A rule without a name is
-/// called `route-LINE`.
+/// called `route-LINE`. The text is in the native syntax, and its first warnings go to the log.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn flowcut_transaction_put_text(
     transaction: Option<&mut flowcut_transaction>,
@@ -111,8 +93,26 @@ pub unsafe extern "C" fn flowcut_transaction_put_text(
     length: usize,
 ) -> flowcut_status {
     guard(|| {
+        let handle = required(transaction, "transaction")?;
         // SAFETY: the header asks for `length` bytes.
-        put_file(&mut required(transaction, "transaction")?.0, unsafe { parse(text, length) }?);
+        handle.0.put_file(unsafe { parse_native(text, length) }?);
+        Ok(())
+    })
+}
+
+/// As flowcut_transaction_put_text, for the bytes of a file in any dialect: UTF-8, UTF-16 or Latin-1.
+/// `options` may be null, and then the dialect is detected.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn flowcut_transaction_put_text_as(
+    transaction: Option<&mut flowcut_transaction>,
+    text: *const c_char,
+    length: usize,
+    options: *const flowcut_text_options,
+) -> flowcut_status {
+    guard(|| {
+        let handle = required(transaction, "transaction")?;
+        // SAFETY: the header asks for `length` bytes, and for a struct as long as it says.
+        handle.0.put_file(unsafe { parse_as(text, length, options) }?);
         Ok(())
     })
 }

@@ -115,7 +115,7 @@ pub extern "C" fn flowcut_worker_free(worker: Option<Box<flowcut_worker>>) {
 }
 
 /// Says what later frames begin with, by pcap's number: 1 for Ethernet, 101 for raw IP, 113 or 276
-/// for a Linux cooked header, or 0 for BSD loopback.
+/// for a Linux cooked header, 0 for BSD loopback, 104 for Cisco HDLC, or 239 for NFLOG.
 #[unsafe(no_mangle)]
 pub extern "C" fn flowcut_worker_set_link(
     worker: Option<&mut flowcut_worker>,

@@ -46,6 +46,9 @@ int main(int argc, char **argv) {
     EXPECT(flowcut_api_level() == FLOWCUT_API_LEVEL);
     test_bridge(argv[1]);
     test_bgp();
+    test_log(argv[1]);
+    test_dialects();
+    test_tunnels();
     test_packets();
     test_over_mtu();
     test_misuse();

@@ -1,4 +1,4 @@
-// Calls with each growing struct as release 0.1 had it. Each is on the heap and no longer than that,
+// Calls with each growing struct as its first release had it. Each is on the heap and no longer than that,
 // so valgrind sees any access beyond its end.
 
 #include "support.h"
@@ -27,6 +27,9 @@ void test_released_sizes(const char *pce) {
     flowcut_engine *engine;
     flowcut_engine_options *settings = released(24);
     TAKES(settings, flowcut_engine_new(settings, &engine));
+
+    flowcut_text_options *reading = released(WIDE(40, 24));
+    TAKES(reading, flowcut_engine_load_as(engine, "", 0, reading));
 
     flowcut_transaction *transaction;
     OK(flowcut_transaction_new(&transaction));

@@ -38,5 +38,8 @@ void test_packets(void);
 void test_misuse(void);
 void test_released_sizes(const char *pce);
 void test_over_mtu(void);
+void test_dialects(void);
+void test_tunnels(void);
+void test_log(const char *pce);
 void test_bgp(void);
 void test_bridge(const char *pce);
