@@ -17,10 +17,27 @@ pub fn corpus(relative: &str) -> Option<PathBuf> {
     let root = std::env::var_os("FLOWCUT_CORPUS").unwrap_or_else(|| "../shared".into());
     let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("..").join(root).join(relative);
     if !path.exists() {
-        skip(&format!("{relative} is not in FLOWCUT_CORPUS"));
+        skip(&format!(
+            "{} is missing. It is {}. \"Outside data\" in docs/testing.md says how to get it; \
+             FLOWCUT_CORPUS names the folder",
+            path.display(),
+            source_of(relative),
+        ));
         return None;
     }
     Some(path)
+}
+
+/// Where a part of the outside data comes from.
+fn source_of(relative: &str) -> &'static str {
+    match relative.split('/').next() {
+        Some("captures") => "from the tests of tcpdump, Zeek, PcapPlusPlus and others on GitHub",
+        Some("classbench") => "from github.com/neurocuts/neurocuts",
+        Some("pcep") => "from github.com/opendaylight/bgpcep and github.com/FRRouting/frr",
+        Some("rules") => "from github.com/Exa-Networks/exabgp, github.com/CZ-NIC/bird and others",
+        Some("flowspec") => "what ExaBGP, GoBGP and BIRD encode",
+        _ => "outside data",
+    }
 }
 
 /// Says that the running test is skipped for want of outside data or programs.
@@ -29,7 +46,7 @@ pub fn corpus(relative: &str) -> Option<PathBuf> {
 ///
 /// Under `CI=true`, where nothing may be skipped.
 pub fn skip(reason: &str) {
-    assert!(std::env::var("CI").as_deref() != Ok("true"), "{reason}");
+    assert!(std::env::var("CI").as_deref() != Ok("true"), "CI=true allows no skip: {reason}");
     // The test harness captures `eprintln!`, which would hide the notice.
     let thread = std::thread::current();
     let _ = writeln!(std::io::stderr(), "skipped {}: {reason}", thread.name().unwrap_or("a test"));
