@@ -4,8 +4,8 @@ use super::{Dialect, bird, exabgp, gobgp, iosxr, json, junos, list, nlri, printe
 use crate::text::cursor::{Cursor, Word};
 
 pub fn dialect(text: &str) -> Option<Dialect> {
-    let printed = terminal::without_prompts_if_pasted(text);
-    let mut cursor = Cursor::new(&printed);
+    let bare = terminal::without_prompts_if_pasted(text);
+    let mut cursor = Cursor::new(&bare);
     skip_block_comments(&mut cursor);
     printed::recognise(text, cursor, by_beginning)
         .or_else(|| iosxr::is_configuration(text).then_some(Dialect::IosXr))

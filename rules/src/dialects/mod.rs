@@ -120,20 +120,20 @@ impl Dialect {
     }
 
     fn parse_with(self, text: &str, blocklist: &Blocklist) -> Result<RuleFile, ParseError> {
-        let printed = || terminal::without_prompts_if_pasted(text);
+        let bare = || terminal::without_prompts_if_pasted(text);
         let parsed = match self {
             Self::Bird | Self::GoBgp if printed::is_print(self, text) => printed::parse(self, text),
             Self::Frr => printed::parse(self, text),
-            Self::Flow => text::parse(&printed()),
+            Self::Flow => text::parse(&bare()),
             Self::ExaBgp => exabgp::parse(&terminal::without_prompts(text)),
-            Self::Bird => bird::parse(&printed()),
+            Self::Bird => bird::parse(&bare()),
             Self::Junos => junos::parse(&terminal::without_pagers(text)),
             Self::GoBgp => gobgp::parse(&terminal::without_prompts(text)),
-            Self::FastNetMon => json::fastnetmon::parse(&printed()),
-            Self::Json => json::read::parse(&printed()),
-            Self::Nlri => nlri::parse(&printed()),
+            Self::FastNetMon => json::fastnetmon::parse(&bare()),
+            Self::Json => json::read::parse(&bare()),
+            Self::Nlri => nlri::parse(&bare()),
             Self::ClassBench => classbench::parse_rules(text),
-            Self::List => list::parse(&printed(), blocklist),
+            Self::List => list::parse(&bare(), blocklist),
             Self::IosXr => iosxr::parse(&terminal::without_prompts(text)),
         };
         let mut file = parsed.map_err(|error| scan::in_original(text, &error))?;

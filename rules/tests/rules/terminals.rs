@@ -60,6 +60,17 @@ fn a_comment_is_no_prompt() {
 }
 
 #[test]
+fn a_comment_may_touch_a_rule_and_name_a_command() {
+    for text in [
+        "192.0.2.0/24# curl from here all day",
+        "192.0.2.0/24#",
+        "route web# show this to nobody\n{ match { source 192.0.2.0/24; } then { discard; } }",
+    ] {
+        assert_eq!(conditions(text), ["source 192.0.2.0/24"], "{text}");
+    }
+}
+
+#[test]
 fn a_line_of_syslog_keeps_its_message() {
     let text = "Jan 31 12:00:00 edge detector[41]: announce flow route source 192.0.2.0/24 discard";
     assert_eq!(conditions(text), ["source 192.0.2.0/24"]);

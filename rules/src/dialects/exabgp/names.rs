@@ -7,7 +7,8 @@ use ahash::AHashMap;
 use crate::Field;
 use crate::text::vocabulary::spells;
 
-/// IANA's service names, with the one port that ExaBGP has for each.
+/// The names of IANA's Service Name and Transport Protocol Port Number Registry that ExaBGP knows, each
+/// with the one port that ExaBGP has for it.
 static PORTS: LazyLock<AHashMap<&str, u16>> = LazyLock::new(|| {
     let entries = include_str!("ports.txt").split_whitespace().filter_map(|it| it.split_once('='));
     entries.filter_map(|(name, port)| Some((name, port.parse().ok()?))).collect()

@@ -3,6 +3,8 @@
 //! `#` ends many prompts and also begins comments. So a prompt is known either by a shape that no
 //! configuration has, or by the command that follows it.
 
+use std::net::IpAddr;
+
 use super::{first_word, is_viewer};
 
 const ENDS: [char; 8] = ['#', '$', '%', '>', '❯', '➜', '»', 'λ'];
@@ -33,6 +35,7 @@ pub fn after(line: &str) -> Option<&str> {
         }
         // `sleep 1 # gobgp ...` is a comment, but BusyBox's `/ # gobgp ...` is not.
         _ if end == '#' && before.ends_with(' ') => ends_in_folder(before) && is_command(rest),
+        _ if end == '#' && may_be_a_rule(before) => false,
         _ if rest.trim().is_empty() => !before.contains(char::is_whitespace),
         // `echo ... > cat` would be a redirection.
         _ => is_command(rest) && !is_command(before),
@@ -57,6 +60,12 @@ fn has_user(before: &str) -> bool {
 /// `router(config-cmap)`, or IOS XR's `RP/0/RP0/CPU0:router`.
 fn is_configuring(before: &str) -> bool {
     !before.contains(char::is_whitespace) && (before.contains("(config") || before.contains("/CPU"))
+}
+
+/// A blocklist's entry or some words of a configuration, with a comment right behind them.
+fn may_be_a_rule(before: &str) -> bool {
+    let is_address = before.split(['/', '-']).next().is_some_and(|it| it.parse::<IpAddr>().is_ok());
+    is_address || before.contains(char::is_whitespace) && !before.starts_with(['(', '['])
 }
 
 /// `/ `, `/etc `, `host:/etc ` or `host ~ `.
