@@ -1,4 +1,4 @@
-//! Measures the figures of docs/performance.md, which has the method, and prints them as Markdown.
+//! Measures the figures of docs/reference/performance.md, which has the method, and prints them as Markdown.
 
 mod chart;
 mod corpus;
@@ -59,7 +59,7 @@ fn run() -> Result<()> {
     report.add("hardware", page::hardware(&settings));
     report.add_targets();
 
-    let docs = Path::new(env!("CARGO_MANIFEST_DIR")).join("../docs");
+    let docs = Path::new(env!("CARGO_MANIFEST_DIR")).join("../docs/reference");
     if !report.bars.is_empty() {
         let folder = if settings.writes { &docs } else { Path::new(env!("CARGO_TARGET_TMPDIR")) };
         let path = folder.join("performance.svg");

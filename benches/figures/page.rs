@@ -1,4 +1,4 @@
-//! What goes into docs/performance.md besides the figures, and how it gets there.
+//! What goes into docs/reference/performance.md besides the figures, and how it gets there.
 
 use std::fs;
 use std::process::Command;

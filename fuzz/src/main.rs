@@ -1,4 +1,4 @@
-//! All the fuzz targets in one program. `fuzz/run` drives it; docs/security.md describes them.
+//! All the fuzz targets in one program. `fuzz/run` drives it; docs/internals/testing.md describes them.
 
 mod targets;
 

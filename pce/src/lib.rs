@@ -1,7 +1,7 @@
 //! A small stateful PCE that keeps the paths and rules of a [`Feed`] in force on its PCCs.
 //!
 //! [`Pce`] is the state machine, with no socket and no clock, and [`Server`] gives it both.
-//! docs/pce.md describes what it does.
+//! docs/reference/pce.md describes what it does.
 //!
 //! Internal to the `flowcut` program: its API is not stable.
 

@@ -18,7 +18,7 @@ pub fn corpus(relative: &str) -> Option<PathBuf> {
     let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("..").join(root).join(relative);
     if !path.exists() {
         skip(&format!(
-            "{} is missing. It is {}. \"Outside data\" in docs/testing.md says how to get it; \
+            "{} is missing. It is {}. \"Outside data\" in docs/internals/testing.md says how to get it; \
              FLOWCUT_CORPUS names the folder",
             path.display(),
             source_of(relative),

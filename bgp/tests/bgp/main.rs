@@ -1,4 +1,4 @@
-//! The state machine and the RIB against literal messages. docs/conformance.md names these tests.
+//! The state machine and the RIB against literal messages. docs/internals/conformance.md names these tests.
 
 mod decision;
 mod limits;

@@ -1,5 +1,5 @@
 //! The flat form of a rule set. The compiler writes it and the kernels read it;
-//! docs/architecture.md explains the structure.
+//! docs/internals/architecture.md explains the structure.
 
 #[allow(unsafe_code, reason = "one block is read by workers while a patch appends to it")]
 mod arena;

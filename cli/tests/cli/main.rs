@@ -7,6 +7,7 @@ mod classify;
 mod commands;
 mod convert;
 mod corpus;
+mod docs;
 mod errors;
 mod explain;
 mod frames;

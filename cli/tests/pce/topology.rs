@@ -1,4 +1,4 @@
-//! The examples of docs/topology.md, with the daemon as the PCC.
+//! The examples of docs/reference/topology.md, with the daemon as the PCC.
 
 use std::fs;
 use std::path::Path;

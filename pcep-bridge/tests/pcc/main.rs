@@ -1,4 +1,4 @@
-//! The PCC against bytes written from the specifications. docs/conformance.md lists the tests.
+//! The PCC against bytes written from the specifications. docs/internals/conformance.md lists the tests.
 
 mod codec;
 mod computation;

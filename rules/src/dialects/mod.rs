@@ -1,4 +1,4 @@
-//! Rules as other tools write them, and the forms that flowcut writes. docs/dialects.md is the
+//! Rules as other tools write them, and the forms that flowcut writes. docs/reference/dialects.md is the
 //! reference.
 //!
 //! ```

@@ -1,6 +1,6 @@
 //! The native rule syntax: ExaBGP's `route { match { } then { } }` blocks, extended.
 //!
-//! [`parse`] reads it, and the `Display` of a [`Rule`] or a [`Path`] writes it. docs/rules.md is the
+//! [`parse`] reads it, and the `Display` of a [`Rule`] or a [`Path`] writes it. docs/reference/rules.md is the
 //! reference.
 //!
 //! ```

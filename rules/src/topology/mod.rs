@@ -1,5 +1,5 @@
 //! The filters that choose a part of a network for a path (draft-ietf-pce-topology-filter-01).
-//! docs/topology.md is the reference.
+//! docs/reference/topology.md is the reference.
 
 mod filter;
 

@@ -159,7 +159,7 @@ fn sound_rules_load_without_one() {
 
 #[test]
 fn the_examples_in_the_manual_load() {
-    let manual = include_str!("../../../docs/rules.md");
+    let manual = include_str!("../../../docs/reference/rules.md");
     let examples: Vec<&str> = manual.split("```flow").skip(1).collect();
     assert!(!examples.is_empty());
     for example in examples {

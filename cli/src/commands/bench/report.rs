@@ -23,7 +23,7 @@ pub struct Report<'a> {
     pub churn: Option<Churn<'a>>,
 }
 
-/// The line of `--json`; docs/cli.md explains the members.
+/// The line of `--json`; docs/reference/cli.md explains the members.
 #[derive(Serialize)]
 struct BenchJson {
     mpps: f64,

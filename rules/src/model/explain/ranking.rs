@@ -10,7 +10,7 @@ use crate::{Component, Field, Filter, Part, Prefix, Rule, Test, TunnelFilter, Tu
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Ranking {
-    /// A fixed name for the step, such as `order` or `prefix-length`. docs/cli.md lists them.
+    /// A fixed name for the step, such as `order` or `prefix-length`. docs/reference/cli.md lists them.
     pub step: &'static str,
     /// The step in words, with what the two rules have there.
     pub reason: String,

@@ -29,7 +29,7 @@ fn the_examples_read_back_with_their_paths() {
 
 #[test]
 fn the_json_of_the_manual_is_what_is_written() {
-    let manual = include_str!("../../../../docs/dialects.md");
+    let manual = include_str!("../../../../docs/reference/dialects.md");
     let example = manual.split("```json\n").nth(1).unwrap().split("```").next().unwrap();
     assert_eq!(Form::Json.write(&load(example)).unwrap(), example);
 }

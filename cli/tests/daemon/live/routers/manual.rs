@@ -1,11 +1,11 @@
-//! The walk through docs/bgp.md, with the page's own commands.
+//! The walk through docs/guides/bgp.md, with the page's own commands.
 
 use std::path::Path;
 use std::process::Command;
 
 use crate::program::Folder;
 
-const PAGE: &str = include_str!("../../../../../docs/bgp.md");
+const PAGE: &str = include_str!("../../../../../docs/guides/bgp.md");
 
 /// The shell blocks under a heading.
 fn commands(heading: &str) -> String {
