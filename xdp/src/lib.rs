@@ -1,5 +1,5 @@
 //! Enforces the rules in the Linux kernel. One fixed XDP program, in `bpf/`, walks copies of the
-//! compiler's tables; docs/reference/xdp.md says how.
+//! compiler's tables; docs/internals/architecture.md says how.
 //!
 //! A [`Filter`] is the loaded program. As an engine's mirror it gets every version of the rules, and an
 //! [`Attachment`] puts it on an interface. Internal to the daemon: its API is not stable.

@@ -1,7 +1,7 @@
 //! What `flowcut top` asks, and what it is told. As with [`lines`](super::lines), the two ends may be
 //! of different releases.
 
-#![expect(missing_docs, reason = "docs/guides/monitoring.md describes the members")]
+#![expect(missing_docs, reason = "docs/reference/status.md describes the members")]
 
 use serde::{Deserialize, Serialize};
 

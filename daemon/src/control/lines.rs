@@ -4,7 +4,7 @@
 //! ones empty. A count that the daemon always sends is still an `Option`, so that a missing one is
 //! not shown as 0.
 
-#![expect(missing_docs, reason = "docs/guides/monitoring.md describes the members")]
+#![expect(missing_docs, reason = "docs/reference/status.md describes the members")]
 
 use std::net::IpAddr;
 

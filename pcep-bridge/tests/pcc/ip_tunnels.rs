@@ -1,4 +1,4 @@
-//! draft-chen-pce-pce-initiated-ip-tunnel-04. docs/reference/ip-tunnels.md lists the tests.
+//! draft-chen-pce-pce-initiated-ip-tunnel-04. docs/internals/conformance.md lists the tests.
 
 use flowcut_pcep_bridge::pcc::PeerState;
 
