@@ -10,7 +10,7 @@ use crate::text::{names, terms};
 use crate::{BitTest, Family, Field, FieldKind, Term};
 
 /// The first word of each component, and the second if it has one.
-const FIELDS: &Table<&Table<Field>> = &[
+pub const FIELDS: &Table<&Table<Field>> = &[
     ("dst", &[("", Field::Destination)]),
     ("src", &[("", Field::Source)]),
     ("proto", &[("", Field::Protocol)]),

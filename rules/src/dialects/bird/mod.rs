@@ -8,7 +8,7 @@ mod values;
 use ahash::{AHashMap, AHashSet};
 
 use self::filter::Effects;
-pub use self::flow::is_flow;
+pub use self::flow::{FIELDS, is_flow};
 use self::values::Constants;
 use super::draft::Draft;
 use super::{Parsed, ledger, scan};

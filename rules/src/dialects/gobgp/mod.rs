@@ -4,6 +4,7 @@ mod rule;
 mod shell;
 mod terms;
 
+pub use self::rule::FIELDS;
 use self::shell::Command;
 use super::draft::Draft;
 use super::ledger::{self, Ledger};

@@ -8,7 +8,8 @@ use crate::text::vocabulary::{self, Table};
 use crate::text::{actions, addresses, vpn};
 use crate::{Dscp, Field, FieldKind, Rate, Redirect, RouteDistinguisher};
 
-const FIELDS: &Table<Field> = &[
+/// In the order of GoBGP's type numbers, which begin at 1.
+pub const FIELDS: &Table<Field> = &[
     ("destination", Field::Destination),
     ("source", Field::Source),
     ("protocol", Field::Protocol),

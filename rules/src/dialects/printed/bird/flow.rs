@@ -2,28 +2,12 @@
 //! such as `!!is_fragment` and a mask of fragment bits.
 
 use crate::dialects::Parsed;
+use crate::dialects::bird::FIELDS;
 use crate::dialects::draft::Draft;
 use crate::text::cursor::{Cursor, Word};
-use crate::text::vocabulary::{self, Table};
+use crate::text::vocabulary;
 use crate::text::{addresses, names, terms};
 use crate::{BitTest, Family, Field, FieldKind, Term};
-
-/// The first word of each component, and the second if it has one.
-const FIELDS: &Table<&Table<Field>> = &[
-    ("dst", &[("", Field::Destination)]),
-    ("src", &[("", Field::Source)]),
-    ("proto", &[("", Field::Protocol)]),
-    ("next", &[("header", Field::Protocol)]),
-    ("port", &[("", Field::Port)]),
-    ("dport", &[("", Field::DestinationPort)]),
-    ("sport", &[("", Field::SourcePort)]),
-    ("icmp", &[("type", Field::IcmpType), ("code", Field::IcmpCode)]),
-    ("tcp", &[("flags", Field::TcpFlags)]),
-    ("length", &[("", Field::PacketLength)]),
-    ("dscp", &[("", Field::Dscp)]),
-    ("fragment", &[("", Field::Fragment)]),
-    ("label", &[("", Field::FlowLabel)]),
-];
 
 pub fn read(cursor: &mut Cursor<'_>) -> Parsed<Draft> {
     let kind = cursor.word();

@@ -6,6 +6,7 @@ use std::net::IpAddr;
 use super::{Watched, nlri};
 use crate::dialects::Parsed;
 use crate::dialects::draft::{self, Draft};
+use crate::dialects::gobgp::FIELDS;
 use crate::dialects::json::{self, Json, Value};
 use crate::dialects::printed::actions;
 use crate::dialects::printed::lines::onwards;
@@ -176,8 +177,7 @@ fn owner_and_value(cursor: &Cursor<'_>, rd: &Json<'_>) -> Parsed<Redirect> {
 
 fn read_component(cursor: &Cursor<'_>, json: &Json<'_>, draft: &mut Draft) -> Parsed<()> {
     let kind = needed(cursor, json, "type")?.place;
-    let field =
-        nlri::FIELDS[cursor.number(kind, "a component type", 1..=nlri::FIELDS.len())? - 1].1;
+    let field = FIELDS[cursor.number(kind, "a component type", 1..=FIELDS.len())? - 1].1;
     if draft.has(field) {
         return Err(cursor.repeated(kind));
     }

@@ -2,39 +2,12 @@
 
 use crate::dialects::Parsed;
 use crate::dialects::draft::{self, Draft};
+use crate::dialects::gobgp::FIELDS;
 use crate::dialects::printed::actions;
 use crate::text::cursor::{Cursor, Word};
 use crate::text::vocabulary::{self, Table};
 use crate::text::{addresses, names, terms};
 use crate::{BitTest, Comparison, Field, FieldKind, Redirect, RouteDistinguisher, Term};
-
-/// In the order of GoBGP's type numbers, which begin at 1.
-pub const FIELDS: &Table<Field> = &[
-    ("destination", Field::Destination),
-    ("source", Field::Source),
-    ("protocol", Field::Protocol),
-    ("port", Field::Port),
-    ("destination-port", Field::DestinationPort),
-    ("source-port", Field::SourcePort),
-    ("icmp-type", Field::IcmpType),
-    ("icmp-code", Field::IcmpCode),
-    ("tcp-flags", Field::TcpFlags),
-    ("packet-length", Field::PacketLength),
-    ("dscp", Field::Dscp),
-    ("fragment", Field::Fragment),
-    ("label", Field::FlowLabel),
-    ("ether-type", Field::EtherType),
-    ("source-mac", Field::SourceMac),
-    ("destination-mac", Field::DestinationMac),
-    ("llc-dsap", Field::Dsap),
-    ("llc-ssap", Field::Ssap),
-    ("llc-control", Field::LlcControl),
-    ("snap", Field::Snap),
-    ("vid", Field::Vlan),
-    ("cos", Field::Pcp),
-    ("inner-vid", Field::InnerVlan),
-    ("inner-cos", Field::InnerPcp),
-];
 
 /// The names that GoBGP prints and the native syntax lacks.
 const PROTOCOLS: &Table<u16> = &[("unknown", 0)];
