@@ -50,7 +50,7 @@ pub enum Command {
     /// Write a seeded rule set and traffic for it
     #[command(after_help = "Example:\n  flowcut gen ddos --rules 10000 --misses 0.5 --out ddos")]
     Gen(Generate),
-    /// Keep rules from a file and from PCEs in force, until told to stop
+    /// Keep rules from files, BGP peers and PCEs in force, until told to stop
     #[command(
         after_help = "SIGHUP reloads the rule files and the configuration. SIGTERM and SIGINT stop the daemon.\n\n\
         Example:\n  flowcut run --rules rules.flow --replay traffic.pcap --control flowcut.sock"

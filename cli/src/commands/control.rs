@@ -49,7 +49,7 @@ pub struct Remove {
 
 #[derive(Args)]
 pub struct Flush {
-    /// add, stdin, file, protect, or a peer's address
+    /// add, stdin, file, file:NAME, protect, or a peer's address
     origin: String,
     #[command(flatten)]
     socket: Socket,

@@ -27,7 +27,7 @@ pub struct Options {
     topic: Topic,
     #[command(flatten)]
     socket: Socket,
-    /// Only the rules of this origin: file, protect, add, stdin, or a peer's address
+    /// Only the rules of this origin: file for any, file:NAME, protect, add, stdin, or a peer's address
     #[arg(long)]
     origin: Option<String>,
     /// Only the rules whose source or destination has an address of this prefix
@@ -155,7 +155,8 @@ pub fn run(options: &Options, out: &mut impl Write) -> Result<(), Error> {
 
 impl Options {
     fn selects(&self, rule: &RuleLine) -> bool {
-        self.origin.as_ref().is_none_or(|origin| rule.origin.as_ref() == Some(origin))
+        let own = rule.origin.as_deref().unwrap_or_default();
+        self.origin.as_ref().is_none_or(|it| it == own || it == "file" && own.starts_with("file:"))
             && self
                 .address
                 .is_none_or(|address| addresses(&rule.conditions).any(|it| it.overlaps(&address)))

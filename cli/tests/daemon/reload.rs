@@ -131,6 +131,7 @@ fn each_of_several_files_is_an_origin_that_reloads_alone() {
     daemon.log_until("rules is not reloaded");
     daemon.log_until("reloaded drop: 1 rule (1 added, 0 changed, 2 removed)");
     assert_eq!(shown(), format!("{bogons}, file:drop 192.0.2.2/32, file:rules udp"));
+    assert_eq!(daemon.show("rules --origin file").len(), 4);
     assert_eq!(daemon.tell("flush file:bogons").status, Some(0));
     assert_eq!(shown(), "file:drop 192.0.2.2/32, file:rules udp");
 }

@@ -14,7 +14,7 @@ pub const SORTS: [(&str, Sort); 7] = [
 ];
 
 const KEYS: &str =
-    "q quit  ↑↓ choose  Enter sample  u unmatched  s sort  / filter  Esc back  p pause";
+    "q quit  ↑↓ move  Enter sample  u unmatched  s sort  / filter  Esc back  p pause";
 const MAX_FILTER: usize = 200;
 /// The rows that Page Up and Page Down move by.
 const LEAP: isize = 10;
@@ -23,7 +23,7 @@ pub struct Controls {
     pub query: Query,
     /// The rule under the cursor, which the cursor follows as the order changes.
     chosen: Option<Target>,
-    is_typing: bool,
+    pub is_typing: bool,
     pub is_paused: bool,
     pub is_done: bool,
 }

@@ -9,6 +9,8 @@ use crate::output::Align::{self, Left, Right};
 use crate::output::{counted, percent};
 
 const MAX_PEER_LINES: usize = 4;
+/// A narrower screen has no totals and no empty columns, so that more of the actions and the match fits.
+const WIDE: usize = 100;
 const GAP: &str = "  ";
 
 #[derive(Clone, Copy, PartialEq)]
@@ -84,9 +86,9 @@ fn lay_out(
     lines.extend(peers(&report.peers));
     let room = rows.saturating_sub(lines.len());
     let below = query.sample.as_ref().map_or_else(Vec::new, |target| {
-        sample(report.sample.as_ref().unwrap_or(&Sample::default()), target, (columns, room / 2))
+        sample(report.sample.as_ref().unwrap_or(&Sample::default()), target, room / 2)
     });
-    lines.extend(rules(&report.rules, cursor, room.saturating_sub(below.len())));
+    lines.extend(rules(&report.rules, cursor, (columns, room.saturating_sub(below.len()))));
     lines.extend(below);
     lines.truncate(rows);
     lines.into_iter().map(|it| line(it.style, fit(&it.text, columns, Left))).collect()
@@ -146,26 +148,33 @@ fn peers(all: &[PeerLine]) -> Vec<Line> {
 }
 
 /// The table scrolls only as far as the cursor needs.
-fn rules(all: &[BusyRule], cursor: Option<usize>, rows: usize) -> Vec<Line> {
+fn rules(all: &[BusyRule], cursor: Option<usize>, (columns, rows): (usize, usize)) -> Vec<Line> {
     let room = rows.saturating_sub(2);
     let first = (cursor.unwrap_or(0) + 1).saturating_sub(room);
     let cells =
         Vec::from_iter(all.iter().skip(first).take(room).map(|rule| RULES.map(|it| it.3(rule))));
+    let is_shown = |&(at, &(heading, ..)): &(usize, &Column)| {
+        columns >= WIDE || heading != "TOTAL" && cells.iter().any(|row| !row[at].is_empty())
+    };
     let render = |row: &[String; RULES.len()]| {
         let cell = |(at, &(heading, align, most, _)): (usize, &Column)| {
             let widest = cells.iter().map(|row| width(&row[at])).max().unwrap_or(0);
             fit(&row[at], widest.clamp(heading.len(), most), align)
         };
-        Vec::from_iter(RULES.iter().enumerate().map(cell)).join(GAP).trim_end().to_owned()
+        Vec::from_iter(RULES.iter().enumerate().filter(is_shown).map(cell))
+            .join(GAP)
+            .trim_end()
+            .to_owned()
     };
     let mut lines =
         vec![line(Style::Plain, ""), line(Style::Heading, render(&RULES.map(|it| it.0.into())))];
     let style = |row| if Some(row) == cursor { Style::Cursor } else { Style::Plain };
     lines.extend((first..).zip(&cells).map(|(row, cells)| line(style(row), render(cells))));
+    lines.extend((all.is_empty() && room > 0).then(|| line(Style::Plain, "(no rule)")));
     lines
 }
 
-fn sample(sample: &Sample, target: &Target, (columns, rows): (usize, usize)) -> Vec<Line> {
+fn sample(sample: &Sample, target: &Target, rows: usize) -> Vec<Line> {
     let whose = match target {
         Target::Rule { name, .. } => format!("that hit {name}"),
         Target::Unmatched => "that hit no rule".into(),
@@ -179,28 +188,30 @@ fn sample(sample: &Sample, target: &Target, (columns, rows): (usize, usize)) -> 
         Style::Heading,
         format!("A sample of {} {whose}", counted(sample.packets as u64, "packet")),
     ));
-    // The room of `udp 65535` and a share; the addresses divide the rest, up to that of IPv6.
-    let of_ports = 18;
-    let of_addresses = (columns.saturating_sub(2 * of_ports + 3 * GAP.len()) / 2).clamp(8, 46);
+    let room = rows.saturating_sub(lines.len() + 1);
+    // The addresses come first and are never cut: on a narrow screen the ports go.
     let lists = [
-        ("SOURCE", &sample.sources, of_addresses),
-        ("DESTINATION", &sample.destinations, of_addresses),
-        ("SOURCE PORT", &sample.source_ports, of_ports),
-        ("DESTINATION PORT", &sample.destination_ports, of_ports),
-    ];
-    lines.push(line(
-        Style::Heading,
-        lists.map(|(heading, _, room)| fit(heading, room, Left)).join(GAP),
-    ));
-    let longest = lists.iter().map(|it| it.1.len()).max().unwrap_or(0);
-    for row in 0..longest.min(rows.saturating_sub(lines.len())) {
-        let cells = lists.map(|(_, list, room)| {
-            let share =
-                |count: usize| percent(count as u64, sample.packets as u64).replace("100.0", "100");
-            let text = list.get(row).map(|(value, count)| format!("{:>5} {value}", share(*count)));
-            fit(&text.unwrap_or_default(), room, Left)
+        ("SOURCE", &sample.sources),
+        ("DESTINATION", &sample.destinations),
+        ("FROM PORT", &sample.source_ports),
+        ("TO PORT", &sample.destination_ports),
+    ]
+    .map(|(heading, values)| {
+        let share =
+            |count: usize| percent(count as u64, sample.packets as u64).replace("100.0", "100");
+        let cells =
+            values.iter().take(room).map(|(value, count)| format!("{:>5} {value}", share(*count)));
+        Vec::from_iter([heading.to_owned()].into_iter().chain(cells))
+    });
+    for row in 0..lists.iter().map(Vec::len).max().unwrap_or(0) {
+        let cells = lists.each_ref().map(|list| {
+            let widest = list.iter().map(|cell| width(cell)).max().unwrap_or(0);
+            fit(list.get(row).map_or("", String::as_str), widest, Left)
         });
-        lines.push(line(Style::Plain, cells.join(GAP).trim_end()));
+        lines.push(line(
+            if row == 0 { Style::Heading } else { Style::Plain },
+            cells.join(GAP).trim_end(),
+        ));
     }
     lines
 }
@@ -208,6 +219,22 @@ fn sample(sample: &Sample, target: &Target, (columns, rows): (usize, usize)) -> 
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn eighty_columns_hold_whole_addresses_and_every_key() {
+        let (address, port) = ("255.255.255.255", "udp 65535");
+        let report: Report = serde_json::from_value(serde_json::json!({ "sample": {
+            "packets": 3, "sources": [[address, 1]], "destinations": [[address, 1]],
+            "source_ports": [[port, 1]], "destination_ports": [[port, 1]],
+        }}))
+        .unwrap();
+        let mut controls = Controls::new(Query::default());
+        controls.query.sample = Some(Target::Unmatched);
+        let text = String::from_iter(
+            full(&report, &controls, None, (80, 24)).into_iter().map(|it| it.text),
+        );
+        assert!(text.matches(port).count() == 2 && !text.contains('…'), "{text}");
+    }
 
     #[test]
     fn every_size_of_screen_is_filled_and_not_overrun() {

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
 use std::thread;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use crossterm::event::{self, Event, KeyEventKind};
 use crossterm::style::{Attribute, Color, Print, SetAttribute, SetForegroundColor};
@@ -21,6 +21,8 @@ use super::screen::{self, Line, Style};
 
 /// How long a report or a signal may wait to be noticed.
 const POLL: Duration = Duration::from_millis(50);
+/// How long keys wait for the answer to a changed query, so that they act on the rules that it lists.
+const TYPE_AHEAD: Duration = Duration::from_secs(1);
 /// The rules that the cursor can reach.
 const RULES: usize = 500;
 
@@ -57,12 +59,12 @@ pub fn run(
     controls.query.rules = RULES;
     let (queries, answers) = start_asking(socket, controls.query.clone())?;
     let (_screen, mut shown, mut failure) = (FullScreen::enter()?, Vec::new(), None);
-    let mut has_news = true;
+    let (mut has_news, mut keys_wait_until) = (true, Instant::now());
     while !controls.is_done && !is_signalled.load(Relaxed) {
         for (query, answer) in answers.try_iter() {
             if query == controls.query && !controls.is_paused {
                 failure = answer.map(|fresh| report = fresh).err();
-                has_news = true;
+                (has_news, keys_wait_until) = (true, Instant::now());
             }
         }
         if std::mem::take(&mut has_news) {
@@ -70,19 +72,26 @@ pub fn run(
             draw(out, &lines, &shown)?;
             shown = lines;
         }
+        if Instant::now() < keys_wait_until {
+            thread::sleep(POLL / 10);
+            continue;
+        }
         if !event::poll(POLL)? {
             continue;
         }
         has_news = true;
         match event::read()? {
             Event::Key(key) if key.kind != KeyEventKind::Release => {
-                let before = controls.query.clone();
+                let (before, was_typing) = (controls.query.clone(), controls.is_typing);
                 controls.press(key, &report);
                 if controls.query.sample != before.sample {
                     report.sample = None;
                 }
-                if controls.query != before {
+                if controls.query != before || was_typing {
                     controls.is_paused = false;
+                    if !controls.is_typing {
+                        keys_wait_until = Instant::now() + TYPE_AHEAD;
+                    }
                     _ = queries.send(controls.query.clone());
                 }
             }

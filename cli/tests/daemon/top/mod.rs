@@ -135,8 +135,8 @@ fn on_a_terminal_it_sorts_filters_samples_and_outlasts_the_daemon() {
     daemon.tell("top --unmatched").assert_fails(1, &["another viewer has the sample"]);
     top.press("u");
     top.until_it_shows(&["that hit no rule", "100% 203.0.113.10"]);
-    top.press("/addq\x7f\r");
-    top.until(|screen| rows(screen) == ["flood"]);
+    top.press("/addq\x7f\r\r");
+    top.until(|screen| rows(screen) == ["flood"] && screen.contains("that hit flood"));
     top.resize(50, 16);
     top.until(|screen| screen.lines().nth(15).is_some_and(|last| last.starts_with("q quit")));
 
