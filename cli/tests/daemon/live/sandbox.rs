@@ -83,6 +83,8 @@ fn confined(folder: &Folder, unit: &str) -> Command {
         command.arg(format!("--{set}-caps=-all{}", capabilities("AmbientCapabilities")));
     }
     command.arg("./confine").current_dir(folder.path(""));
+    // Under .ci/memory, the leak check at the exit needs ptrace, which the unit forbids.
+    command.env("ASAN_OPTIONS", "detect_leaks=0");
     command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped());
     command
 }
