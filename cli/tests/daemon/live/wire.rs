@@ -131,7 +131,9 @@ impl Tap {
     #[track_caller]
     pub fn next(&self) -> Vec<u8> {
         let mut frame = vec![0; 10_000];
-        let length = std::io::Read::read(&mut &self.0, &mut frame).expect("a frame comes");
+        // A read with a timeout is never restarted after a signal (signal(7)).
+        let read = rustix::io::retry_on_intr(|| rustix::io::read(&self.0, &mut frame[..]));
+        let length = read.expect("a frame comes");
         frame[..length].to_vec()
     }
 
