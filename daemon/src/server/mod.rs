@@ -24,7 +24,7 @@ const REQUEST_TIME: Duration = Duration::from_secs(10);
 const ANSWER_TIME: Duration = Duration::from_secs(120);
 const CHUNK: usize = 1 << 16;
 
-/// It may block.
+/// Makes an answer from a request's body, and may block.
 type Work = Box<dyn FnOnce(&[u8]) -> String + Send>;
 
 /// The work of one lane runs in turn, and does not wait for that of the other.

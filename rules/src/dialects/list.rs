@@ -30,10 +30,10 @@ pub struct Blocklist {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Listed {
-    /// Its source. A rule is named by its prefix.
+    /// The packet's source. A rule is named by its prefix.
     #[default]
     Source,
-    /// Its destination. A rule is named `to-PREFIX`.
+    /// The packet's destination. A rule is named `to-PREFIX`.
     Destination,
     /// Either, by two rules for each entry.
     Either,

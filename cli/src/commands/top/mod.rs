@@ -44,7 +44,7 @@ pub struct Options {
     /// Watch for a second, print the view and exit, as when the output is no terminal
     #[arg(long)]
     once: bool,
-    /// The same as one JSON object
+    /// Watch for a second, print one JSON object and exit
     #[arg(long)]
     json: bool,
 }

@@ -125,7 +125,7 @@ fn traffic(history: &[Second], is_dry_run: bool, columns: usize) -> [Line; 4] {
     ]
 }
 
-/// Those that are down come first, in case not all fit.
+/// Peers that are down come first, in case not all fit.
 fn peers(all: &[PeerLine]) -> Vec<Line> {
     let mut peers = Vec::from_iter(all);
     peers.sort_by_key(|peer| peer.state == "up");

@@ -19,7 +19,7 @@ use crate::program::Folder;
 use crate::supervisor::{Manager, PERIOD};
 
 const UNIT: &str = include_str!("../../../../dist/flowcut.service");
-/// It stands in for the unit's own user.
+/// The user ID that stands in for the unit's own user.
 const NOBODY: &str = "65534";
 const RUN: &str = "./flowcut run --control control --metrics 0 --drop-capabilities";
 

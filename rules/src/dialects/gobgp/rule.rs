@@ -69,7 +69,7 @@ const ATTRIBUTES: &[&str] = &[
     "mup",
 ];
 
-/// The same without a value.
+/// Keywords that take no value.
 const MARKERS: &[&str] =
     &["default-gateway", "valid", "not-found", "invalid", "single-active", "all-active"];
 

@@ -61,7 +61,7 @@ pub fn parse(text: &str) -> Parsed<RuleFile> {
     Ok(ledger::named(rules))
 }
 
-/// Those that `flowspec` attaches. An excerpt may attach none, and then all count that no interface has.
+/// The policies that `flowspec` attaches. If an excerpt attaches none, all count that no interface has.
 fn policies_in_force<'c, 'a>(
     cursor: &Cursor<'_>,
     configuration: &'c Configuration<'a>,

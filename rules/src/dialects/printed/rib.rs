@@ -14,7 +14,7 @@ use crate::{Family, Field, Filter, InterfaceSet, RouteDistinguisher};
 /// How a path ranks among those with its match. Only those of the highest standing count.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Standing {
-    /// It is printed without its attributes.
+    /// The path is printed without its attributes.
     Brief,
     /// The print marks best paths, and this is none.
     Backup,

@@ -28,7 +28,7 @@ pub fn without_prompts(text: &str) -> Cow<'_, str> {
     })
 }
 
-/// The same if the text begins with a prompt. Other files are spared the search.
+/// As [`without_prompts`], but only if the text begins with a prompt. Other files are spared the search.
 pub fn without_prompts_if_pasted(text: &str) -> Cow<'_, str> {
     let first = text.trim_start_matches(crate::text::cursor::is_blank).split(is_line_end).next();
     let first = without_escapes(first.unwrap_or_default());
@@ -36,7 +36,7 @@ pub fn without_prompts_if_pasted(text: &str) -> Cow<'_, str> {
     if is_pasted { without_prompts(text) } else { text.into() }
 }
 
-/// The same for pagers' lines and colours alone, where the prompts say something.
+/// Blanks only pagers' lines and colours, for a dialect whose reader needs the prompts.
 pub fn without_pagers(text: &str) -> Cow<'_, str> {
     blank_starts(without_escapes(text), |line| after_pager(line.trim_start()).unwrap_or(line))
 }
