@@ -147,9 +147,10 @@ fn peers(all: &[PeerLine]) -> Vec<Line> {
     lines
 }
 
-/// The table scrolls only as far as the cursor needs.
+/// The table scrolls only as far as the cursor needs. If not all rules fit, its last line says so.
 fn rules(all: &[BusyRule], cursor: Option<usize>, (columns, rows): (usize, usize)) -> Vec<Line> {
-    let room = rows.saturating_sub(2);
+    let is_cut = rows > 3 && all.len() > rows - 2;
+    let room = rows.saturating_sub(2 + usize::from(is_cut));
     let first = (cursor.unwrap_or(0) + 1).saturating_sub(room);
     let cells =
         Vec::from_iter(all.iter().skip(first).take(room).map(|rule| RULES.map(|it| it.3(rule))));
@@ -171,6 +172,12 @@ fn rules(all: &[BusyRule], cursor: Option<usize>, (columns, rows): (usize, usize
     let style = |row| if Some(row) == cursor { Style::Cursor } else { Style::Plain };
     lines.extend((first..).zip(&cells).map(|(row, cells)| line(style(row), render(cells))));
     lines.extend((all.is_empty() && room > 0).then(|| line(Style::Plain, "(no rule)")));
+    let rest = match (first > 0, first + room < all.len()) {
+        (true, true) => "(more rules above and below)",
+        (true, false) => "(more rules above)",
+        (false, _) => "(more rules below)",
+    };
+    lines.extend(is_cut.then(|| line(Style::Plain, rest)));
     lines
 }
 
@@ -234,6 +241,20 @@ mod tests {
             full(&report, &controls, None, (80, 24)).into_iter().map(|it| it.text),
         );
         assert!(text.matches(port).count() == 2 && !text.contains('…'), "{text}");
+    }
+
+    #[test]
+    fn a_table_that_is_cut_says_where_the_rest_is() {
+        let named = |name| serde_json::from_value(serde_json::json!({ "name": name })).unwrap();
+        let all = ["a", "b", "c", "d", "e"].map(named);
+        let shown = |cursor, rows| {
+            let lines = rules(&all, Some(cursor), (80, rows)).into_iter().skip(2);
+            Vec::from_iter(lines.map(|it| it.text.split(GAP).next().unwrap().to_owned()))
+        };
+        assert_eq!(shown(0, 7), ["a", "b", "c", "d", "e"]);
+        assert_eq!(shown(0, 6), ["a", "b", "c", "(more rules below)"]);
+        assert_eq!(shown(3, 6), ["b", "c", "d", "(more rules above and below)"]);
+        assert_eq!(shown(4, 6), ["c", "d", "e", "(more rules above)"]);
     }
 
     #[test]
