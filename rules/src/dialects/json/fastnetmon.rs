@@ -68,9 +68,12 @@ const ENDINGS: &[&str] = &["unban", "partial-unblock"];
 /// The keys of its API's answers and of its callbacks, which hold rules.
 const LISTS: [&str; 2] = ["values", "flow-spec-rules"];
 
-/// Whether some JSON has any of its keys, even misspelt, or has none at all.
+/// A rule's keys come early, and each comparison with a misspelling is costly.
+const MAX_GUESSED_TOKENS: usize = 10_000;
+
+/// Whether some JSON has any of FastNetMon's keys, even misspelt, or has no key at all.
 pub fn may_be(mut cursor: Cursor<'_>) -> bool {
-    let mut is_bare = true;
+    let (mut is_bare, mut guesses) = (true, 0..MAX_GUESSED_TOKENS);
     loop {
         let word = super::token(&mut cursor);
         let key = word.unquoted();
@@ -78,7 +81,7 @@ pub fn may_be(mut cursor: Cursor<'_>) -> bool {
             return is_bare;
         } else if key.is_any(&LISTS)
             || key.is("success")
-            || scan::resembles(key, KEYS.iter().map(|it| it.0))
+            || guesses.next().is_some() && scan::resembles(key, KEYS.iter().map(|it| it.0))
         {
             return true;
         }
