@@ -71,7 +71,8 @@ fn a_refusal_is_logged_and_counted() {
     session.initiate("fast", b"pce-1", 7, ICMP);
     let error = session.expect(ERROR);
     assert!(error.windows(8).any(|object| object == [13, 0x10, 0, 8, 0, 0, 30, 3]), "{error:?}");
-    daemon.log_until("ranks equal to \"icmp\"");
+    let logged = daemon.log_until("ranks equal to \"icmp\"");
+    assert_eq!(logged.matches("unresolvable conflict").count(), 1, "{logged}");
     assert_eq!(daemon.names(), ["icmp", "gre"]);
     let peer = format!("{{peer=\"{}\"}}", pce.address());
     let errors = format!("flowcut_pcep_errors_sent_total{peer}");

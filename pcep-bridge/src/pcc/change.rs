@@ -263,12 +263,17 @@ impl Pcc {
 
 impl Staged {
     fn refusal(&self, error: &Error) -> Refusal {
-        let (code, new) = match error {
-            Error::UnresolvableConflict { new, .. } => (ErrorCode::UNRESOLVABLE_CONFLICT, new),
-            Error::NotAccepted { rule, .. } => (ErrorCode::UNSUPPORTED_FLOWSPEC, rule),
+        let (refusal, new) = match error {
+            // The error's own text would name the PCErr a second time.
+            Error::UnresolvableConflict { new, other, .. } => {
+                let reason = format!("{new} ranks equal to {other} but has another action");
+                (Refusal::new(ErrorCode::UNRESOLVABLE_CONFLICT, reason), new)
+            }
+            Error::NotAccepted { rule, .. } => {
+                (Refusal::new(ErrorCode::UNSUPPORTED_FLOWSPEC, error), rule)
+            }
             _ => return Refusal::new(ErrorCode::INTERNAL_ERROR, error),
         };
-        let refusal = Refusal::new(code, error);
         match self.outcome.iter().find(|(key, _)| key.identity() == *new) {
             Some((_, Some(flow))) => refusal.quoting(&flow.bytes),
             _ => refusal,
