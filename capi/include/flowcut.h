@@ -433,9 +433,9 @@ typedef struct flowcut_traffic {
 typedef struct flowcut_tunnel_ports {
   // The type as a rule names it, such as "vxlan".
   const char *tunnel;
-  // Its ports. For L2TPv3 they count as source ports too.
+  // The tunnel's ports. For L2TPv3 they count as source ports too.
   const uint16_t *ports;
-  // With 0, the tunnel is not looked for in UDP.
+  // The elements of `ports`. With 0, the tunnel is not looked for in UDP.
   size_t port_count;
 } flowcut_tunnel_ports;
 

@@ -24,9 +24,9 @@ pub const FLOWCUT_L2TP_COOKIE_LONG: u32 = 3;
 pub struct flowcut_tunnel_ports {
     /// The type as a rule names it, such as "vxlan".
     pub tunnel: *const c_char,
-    /// Its ports. For L2TPv3 they count as source ports too.
+    /// The tunnel's ports. For L2TPv3 they count as source ports too.
     pub ports: *const u16,
-    /// With 0, the tunnel is not looked for in UDP.
+    /// The elements of `ports`. With 0, the tunnel is not looked for in UDP.
     pub port_count: usize,
 }
 

@@ -5,6 +5,8 @@ use std::os::unix::net::UnixStream;
 use std::path::Path;
 use std::time::Duration;
 
+use serde::de::DeserializeOwned;
+
 use super::activity::{Query, Report};
 use super::{ACTIVITY, COMMAND, Command, MAX_COMMAND, Reply, Topic};
 use crate::text::json_text;
@@ -23,14 +25,16 @@ pub fn command(socket: &Path, command: &Command) -> Result<Reply, String> {
     if body.len() > MAX_COMMAND {
         return Err(format!("a command can have at most {} MiB", MAX_COMMAND >> 20));
     }
-    let answer = send(socket, &format!("{COMMAND} {}\n{body}", body.len()))?;
-    serde_json::from_str(&answer).map_err(|cause| format!("the answer is not understood: {cause}"))
+    call(socket, COMMAND, &body)
 }
 
 /// What the traffic does now. The daemon keeps rates and a sample for as long as it is asked again.
 pub fn watch(socket: &Path, query: &Query) -> Result<Report, String> {
-    let body = json_text(query);
-    let answer = send(socket, &format!("{ACTIVITY} {}\n{body}", body.len()))?;
+    call(socket, ACTIVITY, &json_text(query))
+}
+
+fn call<T: DeserializeOwned>(socket: &Path, word: &str, body: &str) -> Result<T, String> {
+    let answer = send(socket, &format!("{word} {}\n{body}", body.len()))?;
     serde_json::from_str(&answer).map_err(|cause| format!("the answer is not understood: {cause}"))
 }
 

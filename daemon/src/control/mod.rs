@@ -1,8 +1,8 @@
 //! The control socket.
 //!
 //! A client sends a [`Topic`] on a line; or `command LENGTH` on a line and a [`Command`] in that many
-//! bytes of JSON; or likewise `activity LENGTH` and a [`Query`](activity::Query). The daemon answers `ok LENGTH` on a line and that many bytes of JSON lines, or
-//! `error CAUSE`.
+//! bytes of JSON; or likewise `activity LENGTH` and a [`Query`](activity::Query). The daemon answers
+//! `ok LENGTH` on a line and that many bytes of JSON lines, or `error CAUSE`.
 
 pub mod activity;
 mod client;

@@ -67,15 +67,12 @@ impl Rule {
         warnings.extend(wrong_icmp(filter).map(String::from));
         warnings.extend(other_family(filter.components(), Field::EtherType, filter.family()));
         warnings.extend(contradictions::in_filter(filter));
-        // A test that fails by itself has its warning already.
-        let is_told = || {
-            filter
-                .components()
-                .iter()
-                .filter_map(impossible_parts)
-                .any(|it| it.starts_with("`srv6"))
-        };
-        warnings.extend(sid::impossible_sid(filter).filter(|_| !is_told()));
+        // A test of the SID that fails by itself has its warning already.
+        let fails_alone =
+            |it: &Component| it.field() == Field::Sid && impossible_parts(it).is_some();
+        if !filter.components().iter().any(fails_alone) {
+            warnings.extend(sid::impossible_sid(filter));
+        }
     }
 }
 
