@@ -7,7 +7,7 @@ mod scenario;
 pub use fields::{Fields, fields};
 pub use scenario::Scenario;
 
-use std::io::Write;
+use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 /// A file or folder of the outside test data (`FLOWCUT_CORPUS`, by default `../shared`).
@@ -49,7 +49,7 @@ pub fn skip(reason: &str) {
     assert!(std::env::var("CI").as_deref() != Ok("true"), "CI=true allows no skip: {reason}");
     // The test harness captures `eprintln!`, which would hide the notice.
     let thread = std::thread::current();
-    let _ = writeln!(std::io::stderr(), "skipped {}: {reason}", thread.name().unwrap_or("a test"));
+    let _ = writeln!(io::stderr(), "skipped {}: {reason}", thread.name().unwrap_or("a test"));
 }
 
 /// The bytes of a hex string, which may hold white space.
@@ -63,4 +63,17 @@ pub fn hex(text: &str) -> Vec<u8> {
         .step_by(2)
         .map(|at| u8::from_str_radix(&digits[at..at + 2], 16).expect("hex digits"))
         .collect()
+}
+
+/// Repeats a socket's `read` for as long as signals interrupt it.
+///
+/// A read with a timeout is never restarted (signal(7)). A child's SIGCHLD is enough to interrupt it,
+/// if that comes while another test's thread starts a program.
+pub fn uninterrupted<T>(mut read: impl FnMut() -> io::Result<T>) -> io::Result<T> {
+    loop {
+        match read() {
+            Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+            outcome => return outcome,
+        }
+    }
 }

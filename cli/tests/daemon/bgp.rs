@@ -5,7 +5,7 @@ use std::net::{IpAddr, SocketAddr, TcpListener, TcpStream};
 use std::{fs, thread};
 
 use flowcut_testkit::bgp::*;
-use flowcut_testkit::hex;
+use flowcut_testkit::{hex, uninterrupted};
 use rustix::process::Signal;
 use serde_json::json;
 
@@ -227,7 +227,8 @@ fn only_a_configured_peer_is_answered() {
         socket.connect(&address.parse::<SocketAddr>().unwrap().into()).unwrap();
         Session(socket.into())
     };
-    assert_eq!(connect(3).0.read(&mut [0; 1]).unwrap(), 0);
+    let mut stranger = connect(3);
+    assert_eq!(uninterrupted(|| stranger.0.read(&mut [0; 1])).unwrap(), 0);
     daemon.log_until("127.0.0.3, which is no BGP peer");
     let session = connect(2);
     session.send(&[greeting(64500, [10, 0, 0, 1], ""), discard(1)].concat());

@@ -4,6 +4,7 @@ use std::fs;
 use std::os::unix::net::UnixDatagram;
 use std::time::Duration;
 
+use flowcut_testkit::uninterrupted;
 use rustix::process::Signal;
 
 use crate::daemon::{Daemon, PATIENCE, assert_holds, host_rules, port_rule, wait_until};
@@ -30,7 +31,7 @@ impl Manager {
     fn next_within(&self, patience: Duration) -> Option<String> {
         let mut message = [0; 512];
         self.0.set_read_timeout(Some(patience)).unwrap();
-        let length = self.0.recv(&mut message).ok()?;
+        let length = uninterrupted(|| self.0.recv(&mut message)).ok()?;
         Some(String::from_utf8(message[..length].into()).unwrap())
     }
 

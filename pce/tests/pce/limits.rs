@@ -5,6 +5,7 @@ use std::net::TcpStream;
 
 use flowcut_pce::{Config, Feed, Pce, Security};
 use flowcut_rules::{SpeakerId, text};
+use flowcut_testkit::uninterrupted;
 
 use crate::script::*;
 use crate::secure::{PATIENCE, Running, rules};
@@ -74,7 +75,8 @@ fn at_the_limit_an_idle_connection_gives_way_and_a_session_does_not() {
     idle.read_to_end(&mut Vec::new()).unwrap();
     assert_eq!(pce.next_event(), full);
     while !pce.next_event().starts_with("settled") {}
-    assert_eq!(connect().read(&mut [0]).unwrap(), 0);
+    let mut extra = connect();
+    assert_eq!(uninterrupted(|| extra.read(&mut [0])).unwrap(), 0);
     assert_eq!(pce.next_event(), full);
     assert_eq!((engine.rules().len(), bridge.peers()[0].last_error.clone()), (1, None));
 }

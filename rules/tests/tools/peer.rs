@@ -6,7 +6,7 @@ use std::sync::mpsc::{self, Receiver};
 use std::thread;
 
 use flowcut_rules::wire::Communities;
-use flowcut_testkit::bgp;
+use flowcut_testkit::{bgp, uninterrupted};
 
 use crate::daemon::Daemon;
 
@@ -59,7 +59,7 @@ impl Port {
         Peer::new(tool.wait_for("OPEN", |_| {
             let stream = TcpStream::connect((TOOL, self.number())).ok()?;
             stream.set_read_timeout(Some(crate::daemon::PATIENCE)).ok()?;
-            (stream.peek(&mut [0]).ok()? > 0).then_some(stream)
+            (uninterrupted(|| stream.peek(&mut [0])).ok()? > 0).then_some(stream)
         }))
     }
 }

@@ -4,6 +4,8 @@ use std::io::{Read, Write};
 use std::net::{TcpListener, TcpStream, UdpSocket};
 use std::{fs, thread};
 
+use flowcut_testkit::uninterrupted;
+
 use super::wire::{THROUGH, Wire};
 use crate::daemon::{Daemon, PATIENCE, assert_holds, wait_until};
 use crate::pce_process::Pce;
@@ -79,7 +81,10 @@ fn tcp_learns_the_mtu_and_udp_is_fragmented() {
         sender.send_to(&[7; 4000], "192.0.2.2:9").unwrap();
     });
     let mut datagram = [0; 5000];
-    assert_eq!((receiver.recv(&mut datagram).unwrap(), &datagram[..4000]), (4000, &[7; 4000][..]));
+    assert_eq!(
+        (uninterrupted(|| receiver.recv(&mut datagram)).unwrap(), &datagram[..4000]),
+        (4000, &[7; 4000][..])
+    );
     assert_eq!(daemon.metrics()[FRAGMENTED], 2);
 
     for host in ["192.0.2.2", "2001:db8::2"] {

@@ -7,6 +7,7 @@ use std::process::{Child, Command, Stdio};
 use std::thread;
 use std::time::Duration;
 
+use flowcut_testkit::uninterrupted;
 use nix::sys::socket::{bind, setsockopt, sockopt};
 use rustix::thread::{LinkNameSpaceType, move_into_link_name_space};
 use socket2::{Domain, Protocol, Socket, Type};
@@ -128,19 +129,21 @@ impl Tap {
         self.0.send(frame).unwrap();
     }
 
+    fn read(&self, frame: &mut [u8]) -> std::io::Result<usize> {
+        uninterrupted(|| std::io::Read::read(&mut &self.0, frame))
+    }
+
     #[track_caller]
     pub fn next(&self) -> Vec<u8> {
         let mut frame = vec![0; 10_000];
-        // A read with a timeout is never restarted after a signal (signal(7)).
-        let read = rustix::io::retry_on_intr(|| rustix::io::read(&self.0, &mut frame[..]));
-        let length = read.expect("a frame comes");
+        let length = self.read(&mut frame).expect("a frame comes");
         frame[..length].to_vec()
     }
 
     #[track_caller]
     pub fn assert_silent(&self) {
         self.0.set_read_timeout(Some(Duration::from_millis(100))).unwrap();
-        assert!(std::io::Read::read(&mut &self.0, &mut [0; 64]).is_err(), "a stray frame");
+        assert!(self.read(&mut [0; 64]).is_err(), "a stray frame");
         self.0.set_read_timeout(Some(PATIENCE)).unwrap();
     }
 }

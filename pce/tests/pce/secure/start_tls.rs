@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use flowcut::pcep::Bridge;
 use flowcut_pce::Security;
 use flowcut_pcep_bridge::transport::Acceptor;
-use flowcut_testkit::hex;
+use flowcut_testkit::{hex, uninterrupted};
 
 use super::authority::{Authority, over};
 use super::{PATIENCE, Running, last_error};
@@ -78,7 +78,7 @@ fn start_tls_and_then_the_handshake_are_awaited_for_a_minute() {
         let mut peer = TcpStream::connect(listener.local_addr().unwrap()).unwrap();
         peer.write_all(&hex(sent)).unwrap();
         let (stream, start) = (listener.accept().unwrap().0, Instant::now());
-        stream.peek(&mut [0]).unwrap();
+        uninterrupted(|| stream.peek(&mut [0])).unwrap();
         stream.set_nonblocking(true).unwrap();
         let handle = stream.try_clone().unwrap();
         let mut channel = acceptor.open(mio::net::TcpStream::from_std(stream), start).unwrap();

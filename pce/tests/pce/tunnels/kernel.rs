@@ -5,6 +5,7 @@ use std::process::Command;
 use std::time::Duration;
 use std::{env, fs};
 
+use flowcut_testkit::uninterrupted;
 use socket2::{Domain, Socket};
 
 use super::{V4, V6, apply, datagram, steering};
@@ -50,7 +51,7 @@ fn the_kernels_vxlan_device_delivers_the_inner_packet() {
             wire.send_to(&frame[14..], &far.into()).unwrap();
         }
         let mut received = [0; 64];
-        let (length, from) = receiver.recv_from(&mut received).unwrap();
+        let (length, from) = uninterrupted(|| receiver.recv_from(&mut received)).unwrap();
         assert_eq!(&received[..length], b"delivered");
         assert_eq!(from.to_string(), "198.51.100.1:41000");
         ip("link delete vx");

@@ -6,6 +6,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::thread;
 use std::time::Duration;
 
+use flowcut_testkit::uninterrupted;
 use rustix::process::Signal;
 
 use super::PinFolder;
@@ -58,9 +59,10 @@ fn a_flood_is_dropped_while_a_transfer_goes_on(more_flags: &str) {
     let assert_reached = || {
         victim.set_read_timeout(Some(Duration::from_millis(200))).unwrap();
         wait_until("a datagram arrives", || {
-            attacker.send_to(b"probe", (VICTIM, 9)).is_ok() && victim.recv(&mut [0; 8]).is_ok()
+            attacker.send_to(b"probe", (VICTIM, 9)).is_ok()
+                && uninterrupted(|| victim.recv(&mut [0; 8])).is_ok()
         });
-        while victim.recv(&mut [0; 8]).is_ok() {}
+        while uninterrupted(|| victim.recv(&mut [0; 8])).is_ok() {}
     };
     let mut daemon = Daemon::start(&folder, &flags);
     assert_reached();
@@ -115,7 +117,10 @@ fn a_flood_is_dropped_while_a_transfer_goes_on(more_flags: &str) {
         }
         daemon.stop(Signal::KILL);
     });
-    assert_eq!(victim.recv(&mut [0; 8]).map_err(|error| error.kind()), Err(ErrorKind::WouldBlock));
+    assert_eq!(
+        uninterrupted(|| victim.recv(&mut [0; 8])).map_err(|error| error.kind()),
+        Err(ErrorKind::WouldBlock)
+    );
     assert_eq!(folder.run(&format!("detach --xdp-pin {}", pins.path)).out, "detached in\n");
     assert_reached();
 }
