@@ -1,7 +1,7 @@
 //! Each rule's traffic between two readings of the counts, and the rules that a viewer wants first.
 
 use std::cmp::Reverse;
-use std::collections::HashMap;
+use std::collections::{BinaryHeap, HashMap};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -17,7 +17,7 @@ use crate::watch::unenforced::Gaps;
 const MAX_LISTED: usize = 1000;
 /// Rates over a shorter time would jump about.
 const SHORTEST_INTERVAL: Duration = Duration::from_millis(700);
-/// A large table is read less often, so that reading takes at most this share of the time.
+/// A large table is read less often, so that reading and ranking it take one part in so many of the time.
 const READING_SHARE: u32 = 5;
 
 pub struct Rates {
@@ -25,7 +25,18 @@ pub struct Rates {
     rules: Vec<(InForce, Counts)>,
     interval: Option<Duration>,
     read_at: Instant,
-    cost: Duration,
+    reading_cost: Duration,
+    ranking_cost: Duration,
+    /// What was last asked of this reading, and the indices of the rules that answer it.
+    ranked: Option<(Listing, Vec<usize>)>,
+}
+
+#[derive(PartialEq)]
+struct Listing {
+    sort: Sort,
+    /// In lower case.
+    filter: String,
+    length: usize,
 }
 
 impl Rates {
@@ -33,7 +44,14 @@ impl Rates {
         let begun = Instant::now();
         let rules =
             state.origins.book.rules().into_iter().map(|it| (it, Counts::default())).collect();
-        Self { rules, interval: None, read_at: begun, cost: begun.elapsed() }
+        Self {
+            rules,
+            interval: None,
+            read_at: begun,
+            reading_cost: begun.elapsed(),
+            ranking_cost: Duration::ZERO,
+            ranked: None,
+        }
     }
 
     pub fn len(&self) -> usize {
@@ -41,7 +59,8 @@ impl Rates {
     }
 
     pub fn refresh(&mut self, state: &State) {
-        if self.read_at.elapsed() < SHORTEST_INTERVAL.max(self.cost * READING_SHARE) {
+        let cost = self.reading_cost + self.ranking_cost;
+        if self.read_at.elapsed() < SHORTEST_INTERVAL.max(cost * READING_SHARE) {
             return;
         }
         let before = std::mem::replace(self, Self::new(state));
@@ -65,26 +84,24 @@ impl Rates {
         self.rules.iter().map(|(it, _)| it).find(is_it).map(|it| &it.rule)
     }
 
-    pub fn select(&self, query: &Query, state: &State) -> Vec<BusyRule> {
+    pub fn select(&mut self, query: &Query, state: &State) -> Vec<BusyRule> {
         let seconds_left = state.origins.added.seconds_left();
         let expiry = |it: &InForce| {
             let is_added = it.origin.as_deref() == Some(added::ORIGIN);
             is_added.then(|| seconds_left.get(it.name()).copied()).flatten()
         };
-        let mut order = Vec::from_iter(&self.rules);
-        // The sorts are stable, so the busiest come first among equals, and then precedence decides.
-        order.sort_by_key(|(it, rise)| Reverse((rise.packets, it.counts.packets)));
-        match query.sort {
-            Sort::Packets => {}
-            Sort::Bits => order.sort_by_key(|(_, rise)| Reverse(rise.bytes)),
-            Sort::Dropped => order.sort_by_key(|(_, rise)| Reverse(rise.dropped)),
-            Sort::Total => order.sort_by_key(|(it, _)| Reverse(it.counts.packets)),
-            Sort::Expiry => order.sort_by_cached_key(|(it, _)| expiry(it).unwrap_or(u64::MAX)),
-            Sort::Name => order.sort_by_key(|(it, _)| it.name()),
-            Sort::Origin => order.sort_by_key(|(it, _)| &it.origin),
-        }
-        let filter = query.filter.to_lowercase();
-        let wanted = order.into_iter().filter(|(it, _)| holds_words(it, &filter));
+        let asked = Listing {
+            sort: query.sort,
+            filter: query.filter.to_lowercase(),
+            length: query.rules.min(MAX_LISTED),
+        };
+        self.ranked.take_if(|(earlier, _)| *earlier != asked);
+        let (_, indices) = self.ranked.get_or_insert_with(|| {
+            let begun = Instant::now();
+            let indices = rank(&self.rules, &asked, expiry);
+            self.ranking_cost = begun.elapsed();
+            (asked, indices)
+        });
         let rate = |count: u64| self.interval.map(|interval| count as f64 / interval.as_secs_f64());
         let listed = |(status, rise): &(InForce, Counts)| {
             let mut rule = rule_line(status, &Gaps::default(), state);
@@ -92,8 +109,38 @@ impl Rates {
             let (pps, bps) = (rate(rise.packets), rate(8 * rise.bytes));
             BusyRule { rule, pps, bps, dropped_pps: rate(rise.dropped) }
         };
-        wanted.take(query.rules.min(MAX_LISTED)).map(listed).collect()
+        indices.iter().map(|&index| listed(&self.rules[index])).collect()
     }
+}
+
+/// The indices of the first rules that hold the words of the filter. Among those that the sort finds
+/// equal, the busiest come first, and then precedence decides.
+fn rank(
+    rules: &[(InForce, Counts)],
+    &Listing { sort, ref filter, length }: &Listing,
+    expiry: impl Fn(&InForce) -> Option<u64>,
+) -> Vec<usize> {
+    let mut best = BinaryHeap::with_capacity(length + 1);
+    for (index, (rule, rise)) in rules.iter().enumerate() {
+        let (number, text) = match sort {
+            Sort::Packets => (0, ""),
+            Sort::Bits => (u64::MAX - rise.bytes, ""),
+            Sort::Dropped => (u64::MAX - rise.dropped, ""),
+            Sort::Total => (u64::MAX - rule.counts.packets, ""),
+            Sort::Expiry => (expiry(rule).unwrap_or(u64::MAX), ""),
+            Sort::Name => (0, rule.name()),
+            Sort::Origin => (0, rule.origin.as_deref().unwrap_or_default()),
+        };
+        let key = (number, text, Reverse((rise.packets, rule.counts.packets)), index);
+        // The filter has to write the rule out, so it is asked last.
+        if (best.len() < length || best.peek() > Some(&key)) && holds_words(rule, filter) {
+            best.push(key);
+            if best.len() > length {
+                best.pop();
+            }
+        }
+    }
+    best.into_sorted_vec().into_iter().map(|(.., index)| index).collect()
 }
 
 fn holds_words(status: &InForce, filter: &str) -> bool {

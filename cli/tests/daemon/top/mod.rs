@@ -8,7 +8,7 @@ use rustix::process::Signal;
 use serde_json::{Value, json};
 
 use self::terminal::Terminal;
-use crate::daemon::{Daemon, assert_holds, wait_until};
+use crate::daemon::{Daemon, assert_holds, port_rule, wait_until};
 use crate::program::Folder;
 
 /// `watch` goes on to `ntp` and `web`, so they are never a packet's first rule.
@@ -84,6 +84,22 @@ fn the_rates_have_the_proportions_of_the_traffic() {
     assert_ratio(&web["bps"], &web["pps"], 8000.0);
     assert_eq!(names(&report(&daemon, "--sort bits")), ["wat", "web", "ntp", "idl"]);
     assert_eq!(names(&report(&daemon, "--sort name --filter DISCARD")), ["idl", "ntp"]);
+}
+
+#[test]
+fn of_many_rules_the_first_fifty_that_pass_the_filter_are_listed() {
+    // The names run against the precedence, and only the even ones discard.
+    let rule =
+        |n: u16| port_rule(&format!("{}", 999 - n), n, ["accept", "discard"][n as usize % 2]);
+    let folder = Folder::new().with("rules", String::from_iter((0..300).map(rule)));
+    let daemon = Daemon::start(&folder, "--rules rules");
+    let listed = |flags| {
+        let seen = report(&daemon, flags);
+        Vec::from_iter(names(&seen).into_iter().map(|name| name.parse::<u16>().unwrap()))
+    };
+    assert_eq!(listed("--sort name"), Vec::from_iter(700..750));
+    assert_eq!(listed("--sort name --filter discard"), Vec::from_iter((700..800).step_by(2)));
+    assert_eq!(listed("--sort bits"), Vec::from_iter((950..1000).rev()));
 }
 
 #[test]
