@@ -224,7 +224,15 @@ impl Engine {
 
     /// As [`rules`](Self::rules), with what all workers, dropped ones too, have counted for each.
     pub fn counts(&self) -> Vec<(Arc<InstalledRule>, Counts)> {
-        self.store.counts()
+        self.counts_after(|| {})
+    }
+
+    /// As [`counts`](Self::counts). No commit after the call of `on_pinned` changes which rules are listed.
+    pub(crate) fn counts_after(
+        &self,
+        on_pinned: impl FnOnce(),
+    ) -> Vec<(Arc<InstalledRule>, Counts)> {
+        self.store.counts(on_pinned)
     }
 
     /// Each action that [`Worker::apply`] leaves to the host, with its rule, in precedence order.

@@ -1,11 +1,15 @@
 //! The rule book, beside a model that knows only what each origin wants now.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::sync::{Arc, Barrier, mpsc};
+use std::thread;
+use std::time::Duration;
 
 use flowcut::book::{GuardRails, RuleBook, Standing};
 use flowcut::rules::text::{self, RuleFile};
 use flowcut::rules::{Family, Rule};
-use flowcut::{Engine, Transaction};
+use flowcut::{Counts, Engine, InstalledRule, Transaction};
+use flowcut_classifier::version::{Mirror, Version};
 
 /// From the best to the worst.
 const ORIGINS: [(&str, Standing); 4] = [
@@ -126,4 +130,45 @@ fn an_unnamed_rule_stays_the_same_rule_when_its_line_moves() {
     let loaded = origin.load(text::parse(&format!("# DNS\n{text}")).unwrap()).unwrap();
     assert_eq!(loaded.to_string(), "0 added, 0 changed, 0 removed");
     assert_eq!((book.rules()[0].name(), book.rules()[0].rule.generation()), ("route-2", before));
+}
+
+/// Holds up whoever reads the counts, from the first wait at the barrier to the second.
+#[derive(Debug)]
+struct SlowCounts(Barrier);
+
+impl Mirror for SlowCounts {
+    fn put(
+        &self,
+        _: &Version,
+        _: &[Arc<InstalledRule>],
+        _: &[Arc<InstalledRule>],
+    ) -> Result<(), String> {
+        Ok(())
+    }
+
+    fn add_counts(&self, _: &mut [(Arc<InstalledRule>, Counts)]) {
+        self.0.wait();
+        self.0.wait();
+    }
+}
+
+#[test]
+fn changes_go_on_during_a_listing_and_are_not_in_it() {
+    let slow = Arc::new(SlowCounts(Barrier::new(2)));
+    let book = RuleBook::new(Engine::builder().mirror(slow.clone()).build([]).unwrap());
+    let [near, far] = ["near", "far"].map(|name| book.origin(name, Standing::Peer));
+    near.load(file(&[(8, 1), (9, 1)].into())).unwrap();
+    let listing = thread::spawn(move || book.rules());
+    slow.0.wait();
+    let (done, has_changed) = mpsc::channel();
+    thread::spawn(move || {
+        near.flush().unwrap();
+        far.load(file(&[(10, 2)].into())).unwrap();
+        done.send(()).unwrap();
+    });
+    has_changed.recv_timeout(Duration::from_secs(60)).expect("a change waits for the listing");
+    slow.0.wait();
+    let listed = listing.join().unwrap();
+    let places = Vec::from_iter(listed.iter().map(|it| (it.name(), it.origin.as_deref(), it.line)));
+    assert_eq!(places, [("r9", Some("near"), Some(2)), ("r8", Some("near"), Some(1))]);
 }

@@ -9,6 +9,7 @@ use std::sync::Arc;
 use flowcut_compiler::Encapsulation;
 use flowcut_rules::{Actions, Identity, Precedence, Rule, Tier};
 
+use super::places::Places;
 use super::quota::Quota;
 use super::routes::RoutePath;
 use super::{GuardRails, Standing};
@@ -58,10 +59,7 @@ pub(super) struct Account {
 pub(super) struct Ledger {
     pub engine: Engine,
     pub origins: Vec<Account>,
-    /// By rule id; 0 for an id that no rule of the book has.
-    lines: Vec<u32>,
-    /// By rule id. Those past its end are the first origin's, so a large file needs none.
-    owners: Vec<OriginId>,
+    pub places: Places,
     /// By rule id, and as long as the last route needs.
     routes: Vec<Option<Arc<RoutePath>>>,
     pub held: HashMap<Identity, (Wish, Objection)>,
@@ -79,13 +77,12 @@ pub(super) struct Ledger {
 
 impl Ledger {
     pub fn new(engine: Engine) -> Self {
-        let (origins, lines, owners, held, held_by_rank) = Default::default();
+        let (origins, places, held, held_by_rank) = Default::default();
         let (withheld_actions, odd_names, displaced, on_displacement) = Default::default();
         Self {
             engine,
             origins,
-            lines,
-            owners,
+            places,
             routes: Vec::new(),
             held,
             held_by_rank,
@@ -140,37 +137,23 @@ impl Ledger {
 
     /// The origin and the line of a rule in force, unless it is none of the book's.
     pub fn place(&self, id: RuleId) -> Option<(OriginId, u32)> {
-        let line = self.lines.get(id.index()).copied().filter(|&line| line != 0)?;
-        Some((self.owners.get(id.index()).copied().unwrap_or(0), line))
+        self.places.get(id)
     }
 
     pub fn set_place(&mut self, id: RuleId, place: Option<(OriginId, u32)>) {
         if let Some((old, _)) = self.place(id) {
             self.account_mut(old).in_force -= 1;
         }
-        let (index, (origin, line)) = (id.index(), place.unwrap_or_default());
-        self.lines.resize(self.lines.len().max(index + 1), 0);
-        self.lines[index] = line;
-        if origin != 0 || index < self.owners.len() {
-            self.owners.resize(self.owners.len().max(index + 1), 0);
-            self.owners[index] = origin;
+        self.places.set(id, place);
+        if let Some((new, _)) = place {
+            self.account_mut(new).in_force += 1;
         }
-        self.account_mut(origin).in_force += usize::from(place.is_some());
     }
 
     pub fn set_route(&mut self, id: RuleId, route: Option<Arc<RoutePath>>) {
         if route.is_some() || id.index() < self.routes.len() {
             self.routes.resize(self.routes.len().max(id.index() + 1), None);
             self.routes[id.index()] = route;
-        }
-    }
-
-    /// Gives the rules of an origin new lines, by rule id. A 0 changes nothing.
-    pub fn move_lines(&mut self, origin: OriginId, lines: &[u32]) {
-        for (index, &line) in (0..).zip(lines).filter(|(_, line)| **line != 0) {
-            if self.place(RuleId(index)).is_some_and(|place| place.0 == origin) {
-                self.lines[index as usize] = line;
-            }
         }
     }
 

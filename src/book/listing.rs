@@ -6,6 +6,7 @@ use std::sync::Arc;
 use flowcut_rules::{Actions, Identity, Rule};
 
 use super::ledger::{Ledger, NO_LINE, Objection, Wish};
+use super::load::shown_name;
 use super::{Origin, RuleBook};
 use crate::{Counts, InstalledRule};
 
@@ -91,26 +92,32 @@ impl fmt::Display for Reason {
 }
 
 impl RuleBook {
-    /// The engine's rules in precedence order, with their counts and origins.
+    /// The engine's rules in precedence order, with their counts and origins. They are those of one
+    /// moment, and changes go on while they are read.
     pub fn rules(&self) -> Vec<InForce> {
+        // A million rules take a second to read, so what they need of the ledger is copied.
         let ledger = self.ledger();
+        let origins = Vec::from_iter(ledger.origins.iter().map(|it| it.name.clone()));
+        let (places, odd_names, withheld) =
+            (ledger.places.clone(), ledger.odd_names.clone(), ledger.withheld_actions.clone());
+        let counted = self.engine.counts_after(|| drop(ledger));
         let listed = |(rule, mut counts): (Arc<InstalledRule>, Counts)| {
-            let (origin, line) = ledger.place(rule.id()).unzip();
-            let withheld_actions =
-                ledger.withheld_actions.get(rule.identity()).cloned().map(Box::new);
+            let (origin, line) = places.get(rule.id()).unzip();
+            let withheld_actions = withheld.get(rule.identity()).cloned().map(Box::new);
             if withheld_actions.as_ref().is_some_and(|actions| actions.discards()) {
                 counts.dropped = counts.packets;
             }
             InForce {
-                origin: origin.map(|origin| ledger.account(origin).name.clone()),
+                origin: origin.map(|origin| origins[usize::from(origin)].clone()),
                 line: line.filter(|&line| line != NO_LINE),
-                shown_name: line.and_then(|line| ledger.shown_name(rule.identity(), &rule, line)),
+                shown_name: line
+                    .and_then(|line| shown_name(&odd_names, rule.identity(), &rule, line)),
                 withheld_actions,
                 counts,
                 rule,
             }
         };
-        self.engine.counts().into_iter().map(listed).collect()
+        counted.into_iter().map(listed).collect()
     }
 
     /// The rules that are wanted and not in force, in precedence order.
@@ -172,12 +179,14 @@ impl Ledger {
             }
             Objection::LosesTo(winner) => {
                 let Wish { origin, rule, line, .. } = self.wish(winner)?;
-                let name = self.shown_name(winner, &rule, line).unwrap_or(rule.name().into());
+                let name =
+                    shown_name(&self.odd_names, winner, &rule, line).unwrap_or(rule.name().into());
                 Reason::LosesTo { rule: name, origin: self.account(origin).name.clone() }
             }
         };
-        let rule =
-            self.shown_name(identity, rule, *line).into_iter().fold(rule.clone(), Rule::with_name);
+        let rule = shown_name(&self.odd_names, identity, rule, *line)
+            .into_iter()
+            .fold(rule.clone(), Rule::with_name);
         let (origin, line) =
             (self.account(*origin).name.clone(), Some(*line).filter(|&it| it != NO_LINE));
         Some(Held { rule, origin, line, reason })

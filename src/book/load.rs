@@ -95,7 +95,7 @@ impl Origin {
         }
         ledger.settle_with_paths(origin, changes, paths, Vec::new())?;
 
-        ledger.move_lines(origin, &lines);
+        ledger.places.move_lines(origin, &lines);
         ledger.account_mut(origin).has_unnamed_rules = has_unnamed_rules;
         earlier_names.iter().for_each(|identity| _ = ledger.odd_names.remove(identity));
         ledger.odd_names.extend(odd_names);
@@ -103,19 +103,18 @@ impl Origin {
     }
 }
 
-impl Ledger {
-    /// What a rule is called now. An unnamed one has kept the name of the line that it came on.
-    pub(super) fn shown_name(
-        &self,
-        identity: &Identity,
-        rule: &Rule,
-        line: u32,
-    ) -> Option<Arc<str>> {
-        let name =
-            || self.odd_names.get(identity).cloned().unwrap_or_else(|| usual_name(line).into());
-        (line != NO_LINE && is_unnamed(rule.name())).then(name)
-    }
+/// What a rule is called now. An unnamed one has kept the name of the line that it came on.
+pub(super) fn shown_name(
+    odd_names: &HashMap<Identity, Arc<str>>,
+    identity: &Identity,
+    rule: &Rule,
+    line: u32,
+) -> Option<Arc<str>> {
+    let name = || odd_names.get(identity).cloned().unwrap_or_else(|| usual_name(line).into());
+    (line != NO_LINE && is_unnamed(rule.name())).then(name)
+}
 
+impl Ledger {
     /// A transaction names an unnamed rule of the file as it is shown.
     pub(super) fn identity_of_shown_name(&self, origin: OriginId, given: Identity) -> Identity {
         let (Identity::Name(name) | Identity::Scoped(_, name)) = &given else { return given };
@@ -128,7 +127,7 @@ impl Ledger {
             is_on_line
                 && self
                     .wish(identity)
-                    .and_then(|it| self.shown_name(identity, &it.rule, *line))
+                    .and_then(|it| shown_name(&self.odd_names, identity, &it.rule, *line))
                     .as_ref()
                     == Some(name)
         };

@@ -29,6 +29,7 @@ mod origin;
 mod paths;
 #[cfg(feature = "pcep")]
 mod pcep;
+mod places;
 mod quota;
 #[cfg_attr(not(feature = "bgp"), path = "no_routes.rs")]
 mod routes;

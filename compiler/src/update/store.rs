@@ -171,22 +171,25 @@ impl Store {
         })
     }
 
-    /// The rules in precedence order, each with the sum of the workers' counts.
-    pub fn counts(&self) -> Vec<(Arc<InstalledRule>, Counts)> {
-        self.inspect(|version| {
-            let counters = lock(&self.core.workers).counters.clone();
-            let sum = |id| counters.iter().fold(Counts::default(), |sum, each| sum + each.get(id));
-            let counted = |rule: SharedRule| {
-                let counts = sum(rule.id());
-                (rule, counts)
-            };
-            let mut all: Vec<_> = in_order(version).into_iter().map(counted).collect();
-            self.mirror.iter().for_each(|mirror| mirror.add_counts(&mut all));
-            for (_, counts) in all.iter_mut().filter(|(rule, _)| rule.actions().discards()) {
-                counts.dropped = counts.packets;
-            }
-            all
-        })
+    /// The rules in precedence order, each with the sum of the workers' counts. `on_pinned` is called
+    /// once the version is chosen, before the long part of the work.
+    pub fn counts(&self, on_pinned: impl FnOnce()) -> Vec<(Arc<InstalledRule>, Counts)> {
+        // The shared observer may be busy, and the caller may hold a lock until `on_pinned`.
+        let mut reader = self.reader();
+        let version = reader.pin();
+        on_pinned();
+        let counters = lock(&self.core.workers).counters.clone();
+        let sum = |id| counters.iter().fold(Counts::default(), |sum, each| sum + each.get(id));
+        let counted = |rule: SharedRule| {
+            let counts = sum(rule.id());
+            (rule, counts)
+        };
+        let mut all: Vec<_> = in_order(&version).into_iter().map(counted).collect();
+        self.mirror.iter().for_each(|mirror| mirror.add_counts(&mut all));
+        for (_, counts) in all.iter_mut().filter(|(rule, _)| rule.actions().discards()) {
+            counts.dropped = counts.packets;
+        }
+        all
     }
 }
 

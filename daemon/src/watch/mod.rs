@@ -6,14 +6,16 @@ mod overlap;
 pub mod unenforced;
 
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 use std::{io, thread};
 
 use crate::state::State;
 use crate::{lock, spawn};
 
-/// A look reads every rule.
+/// The least time between two looks.
 const INTERVAL: Duration = Duration::from_secs(1);
+/// A look reads every rule, so the pause after it is at least so many times as long as it took.
+const REST: u32 = 4;
 /// The most rules that one look logs for one reason.
 const MAX_LINES: usize = 100;
 
@@ -35,9 +37,12 @@ pub fn start(state: &Arc<State>) -> io::Result<()> {
     }
     let state = state.clone();
     spawn("watch", move || {
+        let mut pause = INTERVAL;
         loop {
-            thread::sleep(INTERVAL);
+            thread::sleep(pause);
+            let begun = Instant::now();
             look(&state);
+            pause = INTERVAL.max(begun.elapsed() * REST);
         }
     })
 }
