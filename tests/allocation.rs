@@ -82,6 +82,20 @@ fn a_worker_neither_allocates_nor_frees_a_table() {
 }
 
 #[test]
+fn reading_the_counts_leaves_a_worker_nothing_to_allocate_for() {
+    let engine = Engine::builder()
+        .load("route { match { port 1; } then { discard; } }".parse().unwrap())
+        .unwrap();
+    let (mut worker, frames) = (engine.worker(), [&[0x45_u8; 80][..]]);
+    for _ in 0..500 {
+        assert_eq!(engine.counts().len(), 1);
+        let before = ALLOCATIONS.get();
+        (0..500).for_each(|_| drop(worker.classify(&frames, &mut [Verdict::default()])));
+        assert_eq!(ALLOCATIONS.get(), before);
+    }
+}
+
+#[test]
 fn actions_do_not_allocate() {
     steer_without_allocating("labels 16;");
     for kind in ["gre", "vxlan", "nvgre", "mpls-in-gre", "mpls-in-udp"] {

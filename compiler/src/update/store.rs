@@ -38,8 +38,9 @@ impl Default for Limits {
 /// Owns the rules, and publishes each version of them to the workers.
 pub struct Store {
     pub(super) core: Arc<Core>,
-    /// For looking at the rules without waiting for a commit.
-    observer: Mutex<Reader<Version>>,
+    /// Idle readers, for looking at the rules without waiting for a commit or for another look. They
+    /// are reused, since workers would allocate while they clear away dropped ones.
+    observers: Mutex<Vec<Reader<Version>>>,
     mirror: Option<Arc<dyn Mirror>>,
 }
 
@@ -72,7 +73,6 @@ impl Store {
     /// A store of no rules. Its `mirror` gets each version before the workers do, and may refuse it.
     pub fn mirrored(limits: Limits, mirror: Option<Arc<dyn Mirror>>) -> Self {
         let published = Arc::new(Published::new(Version::default()));
-        let observer = Mutex::new(published.reader());
         let core = Core {
             limits: Limits { rules: limits.rules.min(Limits::MAX_RULES), ..limits },
             is_closed: AtomicBool::new(false),
@@ -83,7 +83,7 @@ impl Store {
             threads: Mutex::default(),
             alarm: Alarm::default(),
         };
-        Self { core: Arc::new(core), observer, mirror }
+        Self { core: Arc::new(core), observers: Mutex::default(), mirror }
     }
 
     /// Applies all of the transaction, or none.
@@ -140,7 +140,11 @@ impl Store {
 
     /// Looks at the current version. Its rules keep their ids meanwhile.
     pub fn inspect<R>(&self, look: impl FnOnce(&Version) -> R) -> R {
-        look(&lock(&self.observer).pin())
+        let idle = lock(&self.observers).pop();
+        let mut observer = idle.unwrap_or_else(|| self.reader());
+        let seen = look(&observer.pin());
+        lock(&self.observers).push(observer);
+        seen
     }
 
     /// The rule of an identity.
@@ -174,22 +178,21 @@ impl Store {
     /// The rules in precedence order, each with the sum of the workers' counts. `on_pinned` is called
     /// once the version is chosen, before the long part of the work.
     pub fn counts(&self, on_pinned: impl FnOnce()) -> Vec<(Arc<InstalledRule>, Counts)> {
-        // The shared observer may be busy, and the caller may hold a lock until `on_pinned`.
-        let mut reader = self.reader();
-        let version = reader.pin();
-        on_pinned();
-        let counters = lock(&self.core.workers).counters.clone();
-        let sum = |id| counters.iter().fold(Counts::default(), |sum, each| sum + each.get(id));
-        let counted = |rule: SharedRule| {
-            let counts = sum(rule.id());
-            (rule, counts)
-        };
-        let mut all: Vec<_> = in_order(&version).into_iter().map(counted).collect();
-        self.mirror.iter().for_each(|mirror| mirror.add_counts(&mut all));
-        for (_, counts) in all.iter_mut().filter(|(rule, _)| rule.actions().discards()) {
-            counts.dropped = counts.packets;
-        }
-        all
+        self.inspect(|version| {
+            on_pinned();
+            let counters = lock(&self.core.workers).counters.clone();
+            let sum = |id| counters.iter().fold(Counts::default(), |sum, each| sum + each.get(id));
+            let counted = |rule: SharedRule| {
+                let counts = sum(rule.id());
+                (rule, counts)
+            };
+            let mut all: Vec<_> = in_order(version).into_iter().map(counted).collect();
+            self.mirror.iter().for_each(|mirror| mirror.add_counts(&mut all));
+            for (_, counts) in all.iter_mut().filter(|(rule, _)| rule.actions().discards()) {
+                counts.dropped = counts.packets;
+            }
+            all
+        })
     }
 }
 
