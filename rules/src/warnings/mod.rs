@@ -67,12 +67,7 @@ impl Rule {
         warnings.extend(wrong_icmp(filter).map(String::from));
         warnings.extend(other_family(filter.components(), Field::EtherType, filter.family()));
         warnings.extend(contradictions::in_filter(filter));
-        // A test of the SID that fails by itself has its warning already.
-        let fails_alone =
-            |it: &Component| it.field() == Field::Sid && impossible_parts(it).is_some();
-        if !filter.components().iter().any(fails_alone) {
-            warnings.extend(sid::impossible_sid(filter));
-        }
+        warnings.extend(sid::impossible_sid(filter));
     }
 }
 
@@ -94,9 +89,7 @@ fn check_component(component: &Component, family: Option<Family>, warnings: &mut
 
 fn impossible_parts(component: &Component) -> Option<String> {
     let can_hold: Vec<bool> = match component.test() {
-        Test::Sid(test) => PartTerm::groups(test.terms())
-            .map(|group| parts_can_hold(group, |part| test.structure().bits(part)))
-            .collect(),
+        Test::Sid(test) => sid::groups_can_hold(test).collect(),
         Test::Labels(terms) => {
             let can_hold = |terms: &[_]| parts_can_hold(terms, |_| component.field().bits());
             // These may each find an entry of their own.

@@ -2,11 +2,18 @@
 
 use std::collections::BTreeSet;
 
+use super::truth::parts_can_hold;
 use crate::reference::comparison_holds;
 use crate::{Filter, PartTerm, SidPart, SidTest, Test};
 
 /// The search takes a bit for each term, and its time grows faster than their number.
 const MOST_TERMS: usize = 16;
+
+/// For each alternative of the test, whether its terms can hold when each part is taken alone.
+pub(super) fn groups_can_hold(test: &SidTest) -> impl Iterator<Item = bool> {
+    PartTerm::groups(test.terms())
+        .map(|group| parts_can_hold(group, |part| test.structure().bits(part)))
+}
 
 pub(super) fn impossible_sid(filter: &Filter) -> Option<String> {
     let (mut sid, mut pattern, mut mask) = (None, 0, 0);
@@ -21,7 +28,8 @@ pub(super) fn impossible_sid(filter: &Filter) -> Option<String> {
         };
         prefix.inspect(|it| (pattern, mask) = (pattern | it.pattern(), mask | it.mask()));
     }
-    let (component, test) = sid?;
+    // A test that fails by itself has its warning already.
+    let (component, test) = sid.filter(|(_, test)| groups_can_hold(test).any(|it| it))?;
     let can_hold =
         |group: &[_]| group.len() > MOST_TERMS || has_address(test, group, pattern, mask);
     (!PartTerm::groups(test.terms()).any(can_hold))

@@ -190,11 +190,17 @@ fn mistakes_are_refused_or_warned_of() {
         ("mpls-label 1 & 2", "can never match"),
         ("destination 2001:db8::/32; srv6-sid 16/16/0 function <0xdb8", "no destination of it"),
         ("srv6-sid 8/8/0 function 1 & locator-function 0x102", "no destination of it"),
+        (
+            "destination 2001:db8::/32; srv6-sid 16/16/0 [ function 1 >0xffff ]",
+            "no destination of it",
+        ),
         ("mpls-label 1", "add an `order`"),
         ("srv6-sid 48/16/0 [ function 1 >0xffff ]", "part of"),
     ] {
         assert!(matching(statement).warnings.concat().contains(warning), "{statement}");
     }
+    let told_once = matching("srv6-sid 48/16/0 function >0xffff").warnings.concat();
+    assert_eq!(told_once.matches("can never match").count(), 1, "{told_once}");
     assert_eq!(matching("payload 0 0x01").warnings, [""; 0]);
     assert!(!matching("mpls-label any 1 & 2").warnings.concat().contains("never"));
 }
