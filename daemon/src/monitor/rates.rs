@@ -17,8 +17,9 @@ use crate::watch::unenforced::Gaps;
 const MAX_LISTED: usize = 1000;
 /// Rates over a shorter time would jump about.
 const SHORTEST_INTERVAL: Duration = Duration::from_millis(700);
-/// A large table is read less often, so that reading and ranking it take one part in so many of the time.
-const READING_SHARE: u32 = 5;
+/// Readings of the counts lie at least this many times further apart than one takes with its ranking,
+/// so that a large table does not fill a core.
+const INTERVAL_OVER_COST: u32 = 5;
 
 pub struct Rates {
     /// In precedence order, each with its counts since the reading before.
@@ -60,7 +61,7 @@ impl Rates {
 
     pub fn refresh(&mut self, state: &State) {
         let cost = self.reading_cost + self.ranking_cost;
-        if self.read_at.elapsed() < SHORTEST_INTERVAL.max(cost * READING_SHARE) {
+        if self.read_at.elapsed() < SHORTEST_INTERVAL.max(cost * INTERVAL_OVER_COST) {
             return;
         }
         let before = std::mem::replace(self, Self::new(state));

@@ -12,10 +12,11 @@ use std::{io, thread};
 use crate::state::State;
 use crate::{lock, spawn};
 
-/// The least time between two looks.
+/// The least time between two looks at the rules.
 const INTERVAL: Duration = Duration::from_secs(1);
-/// A look reads every rule, so the pause after it is at least so many times as long as it took.
-const REST: u32 = 4;
+/// The pause after each [`look`] at the rules is at least this many times as long as that look took, so
+/// that a large table does not fill a core.
+const PAUSE_OVER_COST: u32 = 4;
 /// The most rules that one look logs for one reason.
 const MAX_LINES: usize = 100;
 
@@ -42,7 +43,7 @@ pub fn start(state: &Arc<State>) -> io::Result<()> {
             thread::sleep(pause);
             let begun = Instant::now();
             look(&state);
-            pause = INTERVAL.max(begun.elapsed() * REST);
+            pause = INTERVAL.max(begun.elapsed() * PAUSE_OVER_COST);
         }
     })
 }

@@ -3,8 +3,6 @@
 use std::io::{Read, Write};
 use std::net::{TcpListener, TcpStream};
 
-use flowcut_testkit::uninterrupted;
-
 use super::frames::{PATH, route, udp};
 use super::wire::{THROUGH, Wire};
 use crate::daemon::{Daemon, PATIENCE, port_rule, wait_until};
@@ -34,7 +32,7 @@ fn a_protected_session_survives_a_peers_rule_that_discards_everything() {
     session.1.read_exact(&mut received).unwrap();
     assert_eq!(&received, b"withdraw");
     other.1.set_nonblocking(true).unwrap();
-    assert!(uninterrupted(|| other.1.read(&mut received)).is_err());
+    assert!(other.1.read(&mut received).is_err());
 }
 
 #[test]
